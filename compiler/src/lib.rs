@@ -1,0 +1,1 @@
+//! The occam compiler: source to placed bytecode.

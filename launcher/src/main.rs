@@ -1,0 +1,3 @@
+//! The `occrun` command.
+
+fn main() {}

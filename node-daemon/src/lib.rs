@@ -1,0 +1,1 @@
+//! Jobs on a node, and the links between nodes.

@@ -1,0 +1,3 @@
+//! Generates the message types from the `.proto` files.
+
+fn main() {}

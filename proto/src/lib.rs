@@ -1,0 +1,1 @@
+//! All that occrun stores or sends: bytecode and messages.

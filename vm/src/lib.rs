@@ -1,0 +1,1 @@
+//! Native code, scheduler, channels and timers for occam bytecode.
