@@ -1,1 +1,53 @@
-//! The occam compiler: source to placed bytecode.
+//! The occam compiler: source to placed bytecode. It does no I/O of its own.
+//!
+//! [`check`] reads a program through a [`SourceProvider`] and gives the [`tree`] that all later
+//! passes work on, or [`Diagnostic`]s.
+
+mod diagnostic;
+pub mod limits;
+mod options;
+mod source;
+pub mod tree;
+
+use std::path::Path;
+
+pub use diagnostic::{Diagnostic, Failure, Label, MessageFormat, Severity};
+pub use options::{Dialect, ErrorMode, Options};
+pub use source::{FileId, MemoryFiles, Position, SourceFile, SourceMap, SourceProvider, Span};
+
+/// A program that obeys the rules of syntax, scope and type.
+#[derive(Debug)]
+pub struct Checked {
+    /// The program.
+    pub program: tree::Program,
+    /// They point into [`tree::Program::sources`].
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// Reads, parses and type-checks the program at `path`. The usage and alias rules come later.
+pub fn check(
+    path: &Path,
+    _files: &dyn SourceProvider,
+    _options: &Options,
+) -> Result<Checked, Failure> {
+    let message = format!("cannot parse {}: there is no parser", path.display());
+    Err(Failure {
+        sources: SourceMap::default(),
+        diagnostics: vec![Diagnostic::general(message)],
+    })
+}
+
+/// Runs a pass on a stack that is deep enough for any tree within [`limits::NESTING`].
+pub fn with_deep_stack<T: Send>(pass: impl FnOnce() -> T + Send) -> T {
+    /// Address space only: a page is not backed by memory until it is touched.
+    const STACK_BYTES: usize = 256 << 20;
+    std::thread::scope(|scope| {
+        std::thread::Builder::new()
+            .name("compiler".into())
+            .stack_size(STACK_BYTES)
+            .spawn_scoped(scope, pass)
+            .expect("the system can start one more thread")
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}

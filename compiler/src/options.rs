@@ -1,0 +1,59 @@
+//! What the command line can tell the compiler.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+
+/// Stands for `occrun_proto::bytecode::ErrorMode`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum ErrorMode {
+    /// The whole program stops.
+    #[default]
+    Halt,
+    /// The failing process stops.
+    Stop,
+    /// Nothing is promised.
+    Undefined,
+}
+
+/// How to compile a program.
+#[derive(Debug, Clone, Default)]
+pub struct Options {
+    /// `-D NAME` and `-D NAME=VALUE`.
+    pub defines: Vec<(String, Option<String>)>,
+    /// `-I DIR`: searched in order, after the folder of the file that asks.
+    pub include_dirs: Vec<PathBuf>,
+    /// What a run-time error does.
+    pub error_mode: ErrorMode,
+    /// `None` detects it from the source.
+    pub dialect: Option<Dialect>,
+}
+
+/// A version of the language.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Dialect {
+    /// Proto occam and occam 1.
+    Occam1,
+    /// The preliminary definition of occam 2.
+    Draft,
+    /// occam 2.1 exactly as its manual has it.
+    Occam21,
+    /// occam 2.1 with the INMOS toolset's additions.
+    Toolset,
+    /// The toolset's language with KRoC's static conveniences.
+    Kroc,
+}
+
+impl FromStr for Dialect {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        match name.to_ascii_lowercase().as_str() {
+            "occam1" | "proto" | "1" => Ok(Self::Occam1),
+            "draft" | "occam2.0" | "2.0" => Ok(Self::Draft),
+            "occam2.1" | "2.1" => Ok(Self::Occam21),
+            "toolset" | "inmos" | "occam2" | "2" => Ok(Self::Toolset),
+            "kroc" => Ok(Self::Kroc),
+            _ => Err("the dialects are occam1, draft, occam2.1, toolset and kroc".into()),
+        }
+    }
+}
