@@ -1,1 +1,5 @@
-//! All that occrun stores or sends: bytecode and messages.
+//! All that occrun stores or sends.
+//!
+//! - [`bytecode`]: compiled programs, and the images that nodes load.
+
+pub mod bytecode;
