@@ -1,5 +1,7 @@
 //! All that occrun stores or sends.
 //!
 //! - [`bytecode`]: compiled programs, and the images that nodes load.
+//! - [`job`]: the messages between the launcher and one job on one node.
 
 pub mod bytecode;
+pub mod job;

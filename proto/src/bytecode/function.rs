@@ -123,10 +123,18 @@ pub enum Terminator {
     /// Go to a block.
     Jump(BlockId),
     /// Go to `then` if the integer `condition` is not zero.
-    Branch { condition: Reg, then: BlockId, otherwise: BlockId },
+    Branch {
+        condition: Reg,
+        then: BlockId,
+        otherwise: BlockId,
+    },
     /// Go to the case whose value equals the integer `selector`. Values are distinct, and within
     /// the range of the selector's type.
-    Switch { selector: Reg, cases: Vec<(i64, BlockId)>, default: BlockId },
+    Switch {
+        selector: Reg,
+        cases: Vec<(i64, BlockId)>,
+        default: BlockId,
+    },
     /// Return these results. In a branch or placement, terminate.
     Return(Vec<Reg>),
     /// The process is invalid, or is `STOP`.
@@ -138,7 +146,9 @@ impl Terminator {
     pub fn successors(&self) -> Vec<BlockId> {
         match self {
             Terminator::Jump(to) => vec![*to],
-            Terminator::Branch { then, otherwise, .. } => vec![*then, *otherwise],
+            Terminator::Branch {
+                then, otherwise, ..
+            } => vec![*then, *otherwise],
             Terminator::Switch { cases, default, .. } => {
                 cases.iter().map(|case| case.1).chain([*default]).collect()
             }
@@ -150,9 +160,8 @@ impl Terminator {
     pub fn reads(&self) -> &[Reg] {
         match self {
             Terminator::Jump(_) => &[],
-            Terminator::Branch { condition: reg, .. } | Terminator::Switch { selector: reg, .. } => {
-                std::slice::from_ref(reg)
-            }
+            Terminator::Branch { condition: reg, .. }
+            | Terminator::Switch { selector: reg, .. } => std::slice::from_ref(reg),
             Terminator::Return(values) | Terminator::Fail(Fault { values, .. }) => values,
         }
     }

@@ -22,13 +22,34 @@ pub enum Instruction {
     /// An operation that cannot fail.
     Unary { op: UnaryOp, to: Reg, from: Reg },
     /// An operation that cannot fail, on two scalars or vectors of the type of `to`.
-    Binary { op: BinaryOp, to: Reg, left: Reg, right: Reg },
+    Binary {
+        op: BinaryOp,
+        to: Reg,
+        left: Reg,
+        right: Reg,
+    },
     /// Integer arithmetic that fails if the result does not fit.
-    Checked { op: CheckedOp, to: Reg, left: Reg, right: Reg, site: SiteId },
+    Checked {
+        op: CheckedOp,
+        to: Reg,
+        left: Reg,
+        right: Reg,
+        site: SiteId,
+    },
     /// Compares two scalars of one type, giving an `I8` of 0 or 1.
-    Compare { op: Comparison, to: Reg, left: Reg, right: Reg },
+    Compare {
+        op: Comparison,
+        to: Reg,
+        left: Reg,
+        right: Reg,
+    },
     /// `then` if the integer `condition` is not zero, else `otherwise`.
-    Select { to: Reg, condition: Reg, then: Reg, otherwise: Reg },
+    Select {
+        to: Reg,
+        condition: Reg,
+        then: Reg,
+        otherwise: Reg,
+    },
     /// Changes a value to the type of `to`.
     Convert { op: Conversion, to: Reg, from: Reg },
     /// Raises the fault if the integer `ok` is zero.
@@ -36,11 +57,23 @@ pub enum Instruction {
     /// Reads memory, at any alignment.
     Load { to: Reg, address: Reg, offset: i32 },
     /// Writes memory, at any alignment.
-    Store { value: Reg, address: Reg, offset: i32 },
+    Store {
+        value: Reg,
+        address: Reg,
+        offset: i32,
+    },
     /// Copies `bytes` (an `I64`) bytes. The two ranges may overlap.
-    Move { destination: Reg, source: Reg, bytes: Reg },
+    Move {
+        destination: Reg,
+        source: Reg,
+        bytes: Reg,
+    },
     /// Sets `bytes` (an `I64`) bytes to the `I8` in `value`.
-    Fill { destination: Reg, value: Reg, bytes: Reg },
+    Fill {
+        destination: Reg,
+        value: Reg,
+        bytes: Reg,
+    },
     /// An address among this function's locals. It costs nothing, so need not be kept.
     Local { to: Reg, offset: u64 },
     /// In a branch of a `PAR`: an address among the locals of the function that runs the `PAR`.
@@ -49,18 +82,49 @@ pub enum Instruction {
     /// The address of constant bytes, 8-aligned.
     Constant { to: Reg, constant: ConstantId },
     /// Calls a function.
-    Call { function: FunctionId, arguments: Vec<Reg>, results: Vec<Reg>, site: SiteId },
+    Call {
+        function: FunctionId,
+        arguments: Vec<Reg>,
+        results: Vec<Reg>,
+        site: SiteId,
+    },
     /// Calls a function of the VM.
-    Intrinsic { op: Intrinsic, to: Reg, arguments: Vec<Reg> },
+    Intrinsic {
+        op: Intrinsic,
+        to: Reg,
+        arguments: Vec<Reg>,
+    },
     /// Outputs a scalar as a word. `more` says that another item of the same message follows.
-    Output { channel: Reg, value: Reg, more: bool, site: SiteId },
+    Output {
+        channel: Reg,
+        value: Reg,
+        more: bool,
+        site: SiteId,
+    },
     /// Inputs a word. With `hold`, the channel must be ready, and its output stays waiting until
     /// the same input is made again without `hold`.
-    Input { channel: Reg, to: Reg, hold: bool, site: SiteId },
+    Input {
+        channel: Reg,
+        to: Reg,
+        hold: bool,
+        site: SiteId,
+    },
     /// Outputs `bytes` (an `I64`) bytes. With none it does nothing.
-    OutputBytes { channel: Reg, address: Reg, bytes: Reg, more: bool, site: SiteId },
+    OutputBytes {
+        channel: Reg,
+        address: Reg,
+        bytes: Reg,
+        more: bool,
+        site: SiteId,
+    },
     /// Inputs `bytes` (an `I64`) bytes. With none it does nothing; address 0 throws them away.
-    InputBytes { channel: Reg, address: Reg, bytes: Reg, hold: bool, site: SiteId },
+    InputBytes {
+        channel: Reg,
+        address: Reg,
+        bytes: Reg,
+        hold: bool,
+        site: SiteId,
+    },
     /// Reads the clock into an `I32`.
     Now { to: Reg, site: SiteId },
     /// Waits until the clock is `AFTER` the `I32` in `until`.
@@ -77,10 +141,18 @@ pub enum Instruction {
     AltWait { site: SiteId },
     /// Runs the branches and waits for them all. With `prioritised`, each branch and each replica
     /// has a lower priority than the one before.
-    Par { branches: Vec<Branch>, prioritised: bool, site: SiteId },
+    Par {
+        branches: Vec<Branch>,
+        prioritised: bool,
+        site: SiteId,
+    },
     /// Runs the placements of a `PLACED PAR` and waits for them all. `captures` is the address of
     /// the record that [`PlacedPar`](super::PlacedPar) describes.
-    Place { par: PlacedParId, captures: Reg, site: SiteId },
+    Place {
+        par: PlacedParId,
+        captures: Reg,
+        site: SiteId,
+    },
     /// Lets other processes run.
     Yield { site: SiteId },
     /// The address of this processor's memory map: [`Instruction::MEMORY_MAP_BYTES`] private bytes
@@ -221,21 +293,57 @@ macro_rules! for_each_read {
             | I::Delay { until: a, .. }
             | I::EnableTimer { until: a }
             | I::Place { captures: a, .. } => [a].into_iter().for_each($visit),
-            I::Binary { left: a, right: b, .. }
-            | I::Checked { left: a, right: b, .. }
-            | I::Compare { left: a, right: b, .. }
-            | I::Store { value: a, address: b, .. }
-            | I::Output { channel: a, value: b, .. } => [a, b].into_iter().for_each($visit),
-            I::Select { condition: a, then: b, otherwise: c, .. }
-            | I::Move { destination: a, source: b, bytes: c }
-            | I::Fill { destination: a, value: b, bytes: c }
-            | I::OutputBytes { channel: a, address: b, bytes: c, .. }
-            | I::InputBytes { channel: a, address: b, bytes: c, .. } => {
-                [a, b, c].into_iter().for_each($visit)
+            I::Binary {
+                left: a, right: b, ..
             }
-            I::Check { ok, fault: Fault { values, .. } } => {
-                std::iter::once(ok).chain(values).for_each($visit)
+            | I::Checked {
+                left: a, right: b, ..
             }
+            | I::Compare {
+                left: a, right: b, ..
+            }
+            | I::Store {
+                value: a,
+                address: b,
+                ..
+            }
+            | I::Output {
+                channel: a,
+                value: b,
+                ..
+            } => [a, b].into_iter().for_each($visit),
+            I::Select {
+                condition: a,
+                then: b,
+                otherwise: c,
+                ..
+            }
+            | I::Move {
+                destination: a,
+                source: b,
+                bytes: c,
+            }
+            | I::Fill {
+                destination: a,
+                value: b,
+                bytes: c,
+            }
+            | I::OutputBytes {
+                channel: a,
+                address: b,
+                bytes: c,
+                ..
+            }
+            | I::InputBytes {
+                channel: a,
+                address: b,
+                bytes: c,
+                ..
+            } => [a, b, c].into_iter().for_each($visit),
+            I::Check {
+                ok,
+                fault: Fault { values, .. },
+            } => std::iter::once(ok).chain(values).for_each($visit),
             I::Call { arguments, .. } | I::Intrinsic { arguments, .. } => {
                 IntoIterator::into_iter(arguments).for_each($visit)
             }

@@ -100,17 +100,26 @@ pub struct Extent {
 
 impl Extent {
     /// A whole dimension.
-    pub const ALL: Extent = Extent { start: 0, end: u32::MAX };
+    pub const ALL: Extent = Extent {
+        start: 0,
+        end: u32::MAX,
+    };
 }
 
 impl End {
     /// The row-major position of each element, in an array of these dimensions.
     pub fn elements(&self, dimensions: &[u64]) -> Vec<u64> {
         let extents = self.extents.iter().chain(std::iter::repeat(&Extent::ALL));
-        dimensions.iter().zip(extents).fold(vec![0], |outer, (&length, extent)| {
-            let subscripts = u64::from(extent.start)..length.min(extent.end.into());
-            outer.iter().flat_map(|row| subscripts.clone().map(move |i| row * length + i)).collect()
-        })
+        dimensions
+            .iter()
+            .zip(extents)
+            .fold(vec![0], |outer, (&length, extent)| {
+                let subscripts = u64::from(extent.start)..length.min(extent.end.into());
+                outer
+                    .iter()
+                    .flat_map(|row| subscripts.clone().map(move |i| row * length + i))
+                    .collect()
+            })
     }
 }
 
