@@ -4,6 +4,7 @@
 //! passes work on, or [`Diagnostic`]s.
 
 mod diagnostic;
+pub mod library;
 pub mod limits;
 mod options;
 mod source;

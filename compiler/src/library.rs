@@ -1,0 +1,205 @@
+//! The built-in libraries: occam 2.1 sources from `compiler/library/`, on top of a few primitives.
+//!
+//! A [`Source`] is checked at most once for a program, in a scope of its own that holds nothing but
+//! the predefined names. So a program's own `ABS` cannot change a library, and the `SP` of
+//! `hostio.inc` is one protocol however often it is included. Sources use each other's predefined
+//! names and `#INCLUDE` each other's units, never in a circle.
+//!
+//! A predefined name with a lower-case letter in it is internal: only library sources see it.
+
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
+use occrun_proto::bytecode::{self, Intrinsic, UnaryOp};
+
+use crate::Dialect;
+use crate::tree::Scalar;
+
+/// One file of a built-in library: a list of specifications.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub struct Source {
+    /// Its path under `compiler/library/`, which no other source shares.
+    pub name: &'static str,
+    /// Its text, whose lines end in `\n` alone.
+    pub text: &'static str,
+}
+
+macro_rules! sources {
+    ($($name:literal),* $(,)?) => {
+        &[$(Source { name: $name, text: include_str!(concat!("../library/", $name)) }),*]
+    };
+}
+
+/// The sources whose names need no directive.
+const PREDEFINED: &[Source] = sources![];
+
+/// The procedures that stand in for functions of the same names before occam had functions.
+const EARLY: &[Source] = sources![];
+
+/// What `#USE` and `#INCLUDE` can name. A library of predefined names has nothing more to load.
+const UNITS: &[(&str, &[Source])] = &[
+    ("snglmath.lib", &[]),
+    ("dblmath.lib", &[]),
+    ("convert.lib", &[]),
+];
+
+/// Whose source mentions a name.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Asker {
+    /// The user's, in this dialect.
+    Program(Dialect),
+    /// A built-in [`Source`].
+    Library,
+}
+
+/// What a name means where nothing declares it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Predefined {
+    /// What this source declares under that name.
+    Source(&'static Source),
+    /// A routine with no source.
+    Primitive(Primitive),
+}
+
+/// A routine that becomes one instruction. All its parameters are `VAL` scalars, and a function
+/// may call any but `Reschedule`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Primitive {
+    /// A function of the VM.
+    Intrinsic(Intrinsic),
+    /// A function from this type to the same type, which cannot fail.
+    Unary(UnaryOp, Scalar),
+    /// `PROC ASSERT (VAL BOOL)`: `FALSE` is an `Assertion` fault.
+    Assert,
+    /// `PROC require (VAL BOOL)`: `FALSE` is a `Domain` fault.
+    Require,
+    /// `PROC RESCHEDULE ()`: a `Yield`.
+    Reschedule,
+}
+
+impl Primitive {
+    /// The types of the parameters. `Int32` stands for `INT`.
+    pub fn parameters(self) -> Vec<Scalar> {
+        match self {
+            Self::Intrinsic(intrinsic) => intrinsic.signature().0.iter().map(scalar).collect(),
+            Self::Unary(_, ty) => vec![ty],
+            Self::Assert | Self::Require => vec![Scalar::Bool],
+            Self::Reschedule => Vec::new(),
+        }
+    }
+
+    /// The type of a function's result, or `None` for a procedure.
+    pub fn result(self) -> Option<Scalar> {
+        match self {
+            Self::Intrinsic(intrinsic) => Some(scalar(&intrinsic.signature().1)),
+            Self::Unary(_, ty) => Some(ty),
+            Self::Assert | Self::Require | Self::Reschedule => None,
+        }
+    }
+}
+
+/// Intrinsics take no vectors, and their only `I8`s are truth values.
+fn scalar(ty: &bytecode::Type) -> Scalar {
+    match ty {
+        bytecode::Type::I8 => Scalar::Bool,
+        bytecode::Type::I16 => Scalar::Int16,
+        bytecode::Type::I32 => Scalar::Int32,
+        bytecode::Type::F32 => Scalar::Real32,
+        bytecode::Type::F64 => Scalar::Real64,
+        _ => Scalar::Int64,
+    }
+}
+
+const PRIMITIVES: &[(&str, Primitive)] = {
+    use Primitive::Unary;
+    &[
+        ("ASSERT", Primitive::Assert),
+        ("RESCHEDULE", Primitive::Reschedule),
+        ("require", Primitive::Require),
+        ("abs.32", Unary(UnaryOp::Abs, Scalar::Real32)),
+        ("abs.64", Unary(UnaryOp::Abs, Scalar::Real64)),
+        ("sqrt.32", Unary(UnaryOp::Sqrt, Scalar::Real32)),
+        ("sqrt.64", Unary(UnaryOp::Sqrt, Scalar::Real64)),
+        ("nearest.32", Unary(UnaryOp::Nearest, Scalar::Real32)),
+        ("nearest.64", Unary(UnaryOp::Nearest, Scalar::Real64)),
+        ("count.ones", Unary(UnaryOp::CountOnes, Scalar::Int32)),
+        ("leading.zeros", Unary(UnaryOp::LeadingZeros, Scalar::Int64)),
+    ]
+};
+
+impl Source {
+    /// The heading of each routine that it defines, on one line, with the routine's name.
+    pub fn routines(&self) -> impl Iterator<Item = (&'static str, String)> {
+        let text = self.text;
+        let line_starts = text.match_indices('\n').map(|(at, _)| at + 1);
+        std::iter::once(0).chain(line_starts).filter_map(move |at| {
+            let rest = &text[at..];
+            let (before, _) = rest.lines().next()?.split_once(" (")?;
+            let (kind, name) = before.rsplit_once(' ')?;
+            let is_routine = kind.ends_with("PROC") || kind.ends_with("FUNCTION");
+            if !is_routine || !kind.starts_with(|c: char| c.is_ascii_uppercase()) {
+                return None;
+            }
+            let words = rest[..=rest.find(')')?].split_whitespace();
+            let words: Vec<_> = words.filter(|word| *word != "INLINE").collect();
+            Some((name, words.join(" ")))
+        })
+    }
+}
+
+type Names = HashMap<&'static str, Predefined>;
+
+fn index(sources: &'static [Source]) -> Names {
+    let names = |source: &'static Source| {
+        let routines = source.routines();
+        routines.map(move |(name, _)| (name, Predefined::Source(source)))
+    };
+    sources.iter().flat_map(names).collect()
+}
+
+static NAMES: LazyLock<Names> = LazyLock::new(|| {
+    let mut names = index(PREDEFINED);
+    let primitives = PRIMITIVES.iter().copied();
+    names.extend(primitives.map(|(name, primitive)| (name, Predefined::Primitive(primitive))));
+    names
+});
+
+static EARLY_NAMES: LazyLock<Names> = LazyLock::new(|| index(EARLY));
+
+fn is_internal(name: &str) -> bool {
+    name.contains(|c: char| c.is_ascii_lowercase())
+}
+
+/// What `name` means where nothing declares it.
+pub fn predefined(name: &str, asker: Asker) -> Option<Predefined> {
+    match asker {
+        Asker::Library => NAMES.get(name),
+        Asker::Program(_) if is_internal(name) => None,
+        Asker::Program(Dialect::Occam1 | Dialect::Draft) => {
+            EARLY_NAMES.get(name).or_else(|| NAMES.get(name))
+        }
+        Asker::Program(_) => NAMES.get(name),
+    }
+    .copied()
+}
+
+/// The predefined names that a program can see, in no order.
+pub fn predefined_names() -> impl Iterator<Item = &'static str> {
+    NAMES.keys().copied().filter(|name| !is_internal(name))
+}
+
+/// The sources whose outermost names `#USE "name"` or `#INCLUDE "name"` brings into scope.
+/// The case of the name does not matter, and `.lib` may be left off.
+pub fn unit(name: &str) -> Option<&'static [Source]> {
+    let name = name.to_ascii_lowercase();
+    let is_named = |unit: &str| unit == name || unit.strip_suffix(".lib") == Some(&name);
+    let found = UNITS.iter().find(|(unit, _)| is_named(unit));
+    found.map(|(_, sources)| *sources)
+}
+
+/// The first unit that defines the routine `name`, for the help on an undeclared name.
+pub fn unit_defining(name: &str) -> Option<&'static str> {
+    let defines = |source: &Source| source.routines().any(|(routine, _)| routine == name);
+    let found = UNITS.iter().find(|(_, unit)| unit.iter().any(defines));
+    found.map(|(unit, _)| *unit)
+}
