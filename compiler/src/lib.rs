@@ -3,15 +3,20 @@
 //! [`check`] reads a program through a [`SourceProvider`] and gives the [`tree`] that all later
 //! passes work on, or [`Diagnostic`]s.
 
+mod analysis;
 mod diagnostic;
 pub mod library;
 pub mod limits;
+pub mod mapping;
 mod options;
+pub mod placement;
 mod source;
 pub mod tree;
+pub mod usage;
 
 use std::path::Path;
 
+pub use analysis::{Analysis, analyse};
 pub use diagnostic::{Diagnostic, Failure, Label, MessageFormat, Severity};
 pub use options::{Dialect, ErrorMode, Options};
 pub use source::{FileId, MemoryFiles, Position, SourceFile, SourceMap, SourceProvider, Span};
