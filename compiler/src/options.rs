@@ -3,17 +3,7 @@
 use std::path::PathBuf;
 use std::str::FromStr;
 
-/// Stands for `occrun_proto::bytecode::ErrorMode`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-pub enum ErrorMode {
-    /// The whole program stops.
-    #[default]
-    Halt,
-    /// The failing process stops.
-    Stop,
-    /// Nothing is promised.
-    Undefined,
-}
+pub use occrun_proto::bytecode::ErrorMode;
 
 /// How to compile a program.
 #[derive(Debug, Clone, Default)]
@@ -55,5 +45,17 @@ impl FromStr for Dialect {
             "kroc" => Ok(Self::Kroc),
             _ => Err("the dialects are occam1, draft, occam2.1, toolset and kroc".into()),
         }
+    }
+}
+
+impl std::fmt::Display for Dialect {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Occam1 => "occam 1",
+            Self::Draft => "the occam 2.0 draft",
+            Self::Occam21 => "occam 2.1",
+            Self::Toolset => "the INMOS toolset",
+            Self::Kroc => "KRoC",
+        })
     }
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::{NameId, Process, RoutineId, Specification, Type};
 use crate::Span;
+use crate::library::Primitive;
 
 /// Something that yields one value of a data type.
 #[derive(Debug, Clone)]
@@ -215,7 +216,7 @@ pub enum Callee {
     /// A routine written in occam.
     Routine(RoutineId),
     /// A routine that the machine provides.
-    Intrinsic(Intrinsic),
+    Primitive(Primitive),
 }
 
 /// An actual parameter.
@@ -248,7 +249,3 @@ pub enum Values {
     /// A value process with two or more results.
     ValueProcess(Box<ValueProcess>),
 }
-
-/// Stands for `occrun_proto::bytecode::Intrinsic`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Intrinsic {}
