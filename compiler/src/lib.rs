@@ -4,7 +4,9 @@
 //! passes work on, or [`Diagnostic`]s.
 
 mod analysis;
+mod compile;
 mod diagnostic;
+mod explain;
 pub mod library;
 pub mod limits;
 pub mod mapping;
@@ -17,7 +19,9 @@ pub mod usage;
 use std::path::Path;
 
 pub use analysis::{Analysis, analyse};
+pub use compile::{Compiled, compile};
 pub use diagnostic::{Diagnostic, Failure, Label, MessageFormat, Severity};
+pub use explain::{Explainer, Location};
 pub use options::{Dialect, ErrorMode, Options};
 pub use source::{FileId, MemoryFiles, Position, SourceFile, SourceMap, SourceProvider, Span};
 

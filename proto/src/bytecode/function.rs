@@ -58,6 +58,17 @@ impl Type {
         self.lane() != self
     }
 
+    /// The values of an integer scalar.
+    pub fn range(self) -> Option<std::ops::RangeInclusive<i64>> {
+        match self {
+            Type::I8 => Some(0..=255),
+            Type::I16 => Some(i16::MIN.into()..=i16::MAX.into()),
+            Type::I32 => Some(i32::MIN.into()..=i32::MAX.into()),
+            Type::I64 => Some(i64::MIN..=i64::MAX),
+            _ => None,
+        }
+    }
+
     /// Whether the lanes are real numbers.
     pub fn is_real(self) -> bool {
         matches!(self.lane(), Type::F32 | Type::F64)

@@ -6,14 +6,19 @@
 //! These types are stored by position: a new variant goes last, and any other change needs a new
 //! format version.
 
+mod encoding;
 mod fault;
 mod function;
 mod ids;
 mod instruction;
 mod intrinsic;
+mod listing;
 mod placement;
 mod program;
+mod slice;
+mod verify;
 
+pub use encoding::{DecodeError, FORMAT_VERSION};
 pub use fault::{Failure, Fault, FaultKind, Value};
 pub use function::{Block, ChannelDeclaration, Function, Terminator, Type};
 pub use ids::{BlockId, ConstantId, FileId, FunctionId, PlacedParId, ProcessorId, Reg, SiteId};
@@ -25,3 +30,6 @@ pub use placement::{
     Capture, CaptureKind, Direction, End, Extent, Link, Network, PlacedPar, Placement, Variant,
 };
 pub use program::{ConsoleChannel, Entry, ErrorMode, Image, Program, Site, SourceFile};
+pub use verify::{
+    MAX_CALL_DEPTH, MAX_FUNCTION_ITEMS, MAX_PARAMETERS, MAX_WORKSPACE_BYTES, VerifyError,
+};

@@ -94,4 +94,6 @@ pub struct SourceFile {
     pub name: String,
     /// The decoded text.
     pub text: String,
+    /// Whether it is part of a built-in library.
+    pub built_in: bool,
 }
