@@ -1,0 +1,313 @@
+//! One node's processes, and the threads that run them.
+
+use std::cell::Cell;
+use std::collections::{BTreeMap, HashMap};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+
+use occrun_proto::bytecode::{
+    Entry, FunctionId, Image, Instruction, PlacedPar, PlacedParId, Placement, ProcessorId, SiteId,
+};
+
+use crate::context::Context;
+use crate::frame::Frame;
+use crate::native::{Code, LoadError};
+use crate::pool::{Bell, Pool};
+use crate::priority::Priorities;
+use crate::process::{Action, Tag};
+use crate::rendezvous::Word;
+use crate::run_queue::Batch;
+use crate::snapshot::{self, Snapshot, State};
+use crate::stack::Stacks;
+use crate::sync::{AtomicUsize, lock};
+use crate::timers::Timers;
+use crate::worker::Worker;
+use crate::workspace::{Root, Workspace};
+use crate::{Alternative, Captures, Channel, Host, LinkId, Process, Ticket, task};
+
+/// How to run an image.
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// How many workers there are.
+    pub threads: usize,
+}
+
+impl Default for Options {
+    fn default() -> Options {
+        Options { threads: 1 }
+    }
+}
+
+/// Why a process could not be started.
+#[derive(Debug, thiserror::Error)]
+pub enum StartError {
+    /// The system refused the memory.
+    #[error("there is not enough memory for a workspace of {0} bytes")]
+    Memory(u64),
+    /// The image has no such code, or the arguments do not fit it.
+    #[error("the process to start does not match this node's code")]
+    Mismatch,
+}
+
+/// A loaded image and its processes. Every method may be called from any thread, unless its
+/// comment says otherwise.
+pub struct Machine {
+    pub(crate) code: Code,
+    pub(crate) host: Arc<dyn Host>,
+    pub(crate) contexts: Box<[Context]>,
+    pub(crate) pool: Pool<Batch>,
+    pub(crate) timers: Timers,
+    pub(crate) stacks: Stacks,
+    pub(crate) priorities: Option<Priorities>,
+    /// The processes that the host started, by the address of their first frame.
+    pub(crate) roots: Mutex<BTreeMap<usize, Root>>,
+    /// Processes whose frames do not say where they are: stopped, or settling in mid-loop.
+    pub(crate) aside: Mutex<HashMap<Frame, (State, SiteId)>>,
+    pub(crate) ticks: AtomicU64,
+    entry: Option<Entry>,
+    placed: BTreeMap<PlacedParId, PlacedPar>,
+    memory_maps: Mutex<HashMap<Option<ProcessorId>, Workspace>>,
+    #[expect(clippy::vec_box, reason = "a channel word must not move")]
+    channels: Mutex<Vec<Box<AtomicUsize>>>,
+}
+
+/// What the current thread is to a machine.
+#[derive(Clone, Copy)]
+pub(crate) struct Seat {
+    pub(crate) machine: *const Machine,
+    pub(crate) worker: usize,
+    /// Whether it may use its run queue.
+    pub(crate) active: bool,
+}
+
+thread_local! {
+    pub(crate) static SEAT: Cell<Option<Seat>> = const { Cell::new(None) };
+}
+
+impl Machine {
+    /// Verifies an image and compiles it to native code.
+    pub fn load(image: Image, options: Options, host: Arc<dyn Host>) -> Result<Machine, LoadError> {
+        let code = Code::compile(&image)?;
+        let threads = options.threads.max(1);
+        Ok(Machine {
+            host,
+            contexts: (0..threads).map(|_| Context::new()).collect(),
+            pool: Pool::new(threads),
+            timers: Timers::new(),
+            stacks: Stacks::new(code.stack_bytes),
+            priorities: code.prioritised.then(Priorities::default),
+            roots: Mutex::default(),
+            aside: Mutex::default(),
+            ticks: AtomicU64::new(0),
+            entry: image.entry,
+            placed: image.placed,
+            memory_maps: Mutex::default(),
+            channels: Mutex::default(),
+            code,
+        })
+    }
+
+    /// Where the program starts, if it starts on this node.
+    pub fn entry(&self) -> Option<&Entry> {
+        self.entry.as_ref()
+    }
+
+    /// A `PLACED PAR` of the image.
+    pub fn placed(&self, par: PlacedParId) -> Option<&PlacedPar> {
+        self.placed.get(&par)
+    }
+
+    /// Runs processes until [`Machine::stop`]. The calling thread is the first worker.
+    /// It fails if the system refuses a thread or a stack.
+    pub fn run(&self) -> std::io::Result<()> {
+        std::thread::scope(|scope| {
+            let result = (|| {
+                let named = |name: String| std::thread::Builder::new().name(name);
+                named("clock".into()).spawn_scoped(scope, || self.timers.keep_time(self))?;
+                for index in 1..self.contexts.len() {
+                    let worker = Worker::new(self, index)?;
+                    named(format!("worker {index}")).spawn_scoped(scope, || worker.run())?;
+                }
+                Worker::new(self, 0).map(Worker::run)
+            })();
+            self.stop();
+            result
+        })
+    }
+
+    /// Makes [`Machine::run`] return soon, whatever the processes are doing.
+    pub fn stop(&self) {
+        self.pool.stop(self);
+        self.timers.stop();
+    }
+
+    /// Makes an empty channel that lives as long as the machine.
+    pub fn new_channel(&self) -> Channel {
+        let word = Box::new(AtomicUsize::new(0));
+        let channel = Channel::at(word.as_ptr() as usize);
+        lock(&self.channels).push(word);
+        channel
+    }
+
+    /// Starts the program, with a channel for each of [`Entry::channels`].
+    pub fn start_entry(&self, channels: &[Channel], ticket: Ticket) -> Result<(), StartError> {
+        let function = self.entry.as_ref().ok_or(StartError::Mismatch)?.function;
+        let arguments: Vec<u64> = channels.iter().map(|c| c.address() as u64).collect();
+        self.start(function, &arguments, None, None, ticket)
+    }
+
+    /// Starts a placement. The captures must have every channel and value that it uses.
+    pub fn start_placement(
+        &self,
+        placement: &Placement,
+        captures: &Arc<Captures>,
+        ticket: Ticket,
+    ) -> Result<(), StartError> {
+        let indices = placement.indices.iter().map(|&index| index as u64);
+        let arguments: Vec<u64> = [captures.address()].into_iter().chain(indices).collect();
+        let processor = Some(placement.processor);
+        self.start(
+            placement.function,
+            &arguments,
+            processor,
+            Some(captures.clone()),
+            ticket,
+        )
+    }
+
+    fn start(
+        &self,
+        function: FunctionId,
+        arguments: &[u64],
+        processor: Option<ProcessorId>,
+        captures: Option<Arc<Captures>>,
+        ticket: Ticket,
+    ) -> Result<(), StartError> {
+        let unit = self
+            .code
+            .root(function)
+            .filter(|unit| unit.parameters.len() == arguments.len());
+        let unit = unit.ok_or(StartError::Mismatch)?;
+        let workspace = Workspace::new(unit.bytes)?;
+        // SAFETY: the workspace has the unit's size, and stays until the process terminates.
+        let frame = unsafe { Frame::at(workspace.address()) };
+        frame.set_resume(unit.start);
+        for (home, &argument) in unit.parameters.iter().zip(arguments) {
+            home.inspect(|&home| frame.set_home(home, argument));
+        }
+        if self.code.tagged {
+            frame.set_tag(Tag::first(processor));
+        }
+        let root = Root {
+            _workspace: workspace,
+            _captures: captures,
+            processor,
+            ticket,
+        };
+        lock(&self.roots).insert(frame.address(), root);
+        self.wake(frame);
+        Ok(())
+    }
+
+    /// Lets a process that the host held go on, its request done.
+    pub fn resume(&self, process: Process) {
+        self.retry(process.done());
+    }
+
+    /// Lets a process that the host held make its request again.
+    pub fn retry(&self, process: Process) {
+        self.wake(task::enqueueable(&self.code, process));
+    }
+
+    /// Wakes an `ALT` so that it tests its guards again. It does no harm if none is ready.
+    pub fn signal(&self, alternative: Alternative) {
+        if let Some(task) = alternative.signal() {
+            self.wake(task);
+        }
+    }
+
+    /// Turns a channel into a link. A process that waits on it makes its request again, which
+    /// takes it to the host.
+    ///
+    /// The channel must be one that no process has yet, or the call must come from
+    /// [`Host::place`] with an end of the channel among those that the process lends.
+    pub fn mark(&self, channel: Channel, link: LinkId) {
+        match channel.replace(Word::Link(link.0)) {
+            Word::Input(frame) | Word::Output(frame) => {
+                // SAFETY: the word held a suspended process, which is now ours.
+                let frame = unsafe { Frame::at(frame) };
+                if let Some(point) = self.code.point_at(frame.resume()) {
+                    self.retry(Process::new(frame, Action::Request(point.into()), None));
+                }
+            }
+            // SAFETY: the word held an enabled alternative, which is now ours.
+            Word::Alt(alt) => self.signal(unsafe { Alternative::at(alt) }),
+            Word::Empty | Word::Link(_) => {}
+        }
+    }
+
+    /// Turns a link back into an empty channel. Retry or signal whatever waited on the link.
+    pub fn unmark(&self, channel: Channel) {
+        channel.replace(Word::Empty);
+    }
+
+    /// Whether only the host can make anything happen: no process can run, and none awaits a timer.
+    pub fn is_quiescent(&self) -> bool {
+        self.timers.if_none(|| self.pool.is_idle())
+    }
+
+    /// Says what every process is doing, holding the workers still meanwhile.
+    ///
+    /// It waits for busy workers to leave the host's methods. So of those methods only
+    /// [`Host::wait`] and [`Host::idle`] may call it, and no lock that the others take may be held.
+    pub fn snapshot(&self) -> Snapshot {
+        self.pool
+            .while_paused(self, |mail| snapshot::take(self, mail))
+    }
+
+    /// Makes a suspended process, or a task, runnable.
+    pub(crate) fn wake(&self, frame: Frame) {
+        if let Some(priorities) = &self.priorities
+            && priorities.enter(task::tag(&self.code, frame))
+        {
+            self.pool.attend_active(self);
+        }
+        match SEAT.get().filter(|seat| std::ptr::eq(seat.machine, self)) {
+            // SAFETY: this thread is that context's worker, and is not running native code.
+            Some(Seat {
+                worker,
+                active: true,
+                ..
+            }) => unsafe {
+                self.contexts[worker].queue().push_back(frame);
+            },
+            seat => self
+                .pool
+                .deliver(self, Batch::of(frame), seat.map(|seat| seat.worker)),
+        }
+    }
+
+    /// The address of a processor's memory map.
+    pub(crate) fn memory_map(&self, processor: Option<ProcessorId>) -> Result<usize, StartError> {
+        let mut maps = lock(&self.memory_maps);
+        if let Some(map) = maps.get(&processor) {
+            return Ok(map.address());
+        }
+        let map = Workspace::sparse(Instruction::MEMORY_MAP_BYTES)?;
+        Ok(maps.entry(processor).or_insert(map).address())
+    }
+}
+
+impl Bell for Machine {
+    fn attend(&self, worker: usize) {
+        self.contexts[worker].attention.store(1, Ordering::Release);
+    }
+
+    fn interrupt(&self) {
+        self.host.interrupt();
+    }
+
+    fn start_clock(&self) {
+        self.timers.wake_clock();
+    }
+}

@@ -1,0 +1,377 @@
+//! Turns an image into [`Code`]: declares every piece, has each translated, and links them.
+
+use std::collections::HashMap;
+
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{Signature, Value};
+use cranelift_codegen::isa::CallConv;
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
+use cranelift_module::{FuncId, Module, default_libcall_names};
+use occrun_proto::bytecode::{ConstantId, Image, Instruction, Intrinsic, Reg};
+
+use super::LoadError;
+use super::code::{BranchFrames, Code, Enter, Par, Place, Point, Request, UnitCode};
+use super::flow::SegmentId;
+use super::helpers::{Stubs, piece_signature, signature};
+use super::layout::{Layout, Role, Unit, UnitId, instructions};
+use super::translate::{native_type, translate};
+
+/// The address space kept for code. Direct calls reach this far on every supported processor.
+const CODE_BYTES: usize = 128 << 20;
+/// The stack that Rust helpers may use, on top of what native code needs.
+const HELPER_STACK_BYTES: usize = 256 << 10;
+
+const SETTINGS: [(&str, &str); 9] = [
+    ("opt_level", "speed"),
+    ("enable_pinned_reg", "true"),
+    ("preserve_frame_pointers", "true"),
+    ("enable_multi_ret_implicit_sret", "true"),
+    ("enable_probestack", "true"),
+    ("probestack_strategy", "inline"),
+    ("unwind_info", "false"),
+    ("use_colocated_libcalls", "false"),
+    (
+        "enable_verifier",
+        if cfg!(debug_assertions) {
+            "true"
+        } else {
+            "false"
+        },
+    ),
+];
+
+/// All that native code refers to by address.
+pub(super) struct Memory {
+    module: Option<JITModule>,
+    _constants: HashMap<ConstantId, Vec<u64>>,
+    _intrinsics: HashMap<Intrinsic, Box<Intrinsic>>,
+}
+
+// SAFETY: nothing uses the module once it is finalised, but to free it.
+unsafe impl Sync for Memory {}
+
+impl Drop for Memory {
+    fn drop(&mut self) {
+        if let Some(module) = self.module.take() {
+            // SAFETY: the machine that ran this code is being dropped.
+            unsafe { module.free_memory() };
+        }
+    }
+}
+
+/// A Cranelift module, and the scratch space to define functions in it.
+pub(super) struct Linker {
+    module: JITModule,
+    context: cranelift_codegen::Context,
+    scratch: FunctionBuilderContext,
+}
+
+impl Linker {
+    fn new() -> Result<Linker, LoadError> {
+        let mut flags = settings::builder();
+        for (name, value) in SETTINGS {
+            flags.set(name, value).map_err(LoadError::native)?;
+        }
+        let host = cranelift_native::builder().map_err(LoadError::native)?;
+        let isa = host
+            .finish(settings::Flags::new(flags))
+            .map_err(LoadError::native)?;
+        let mut builder = JITBuilder::with_isa(isa, default_libcall_names());
+        let arena = ArenaMemoryProvider::new_with_size(CODE_BYTES).map_err(LoadError::native)?;
+        builder.memory_provider(Box::new(arena));
+        let module = JITModule::new(builder);
+        Ok(Linker {
+            context: module.make_context(),
+            scratch: FunctionBuilderContext::new(),
+            module,
+        })
+    }
+
+    pub(super) fn host_convention(&self) -> CallConv {
+        self.module.isa().default_call_conv()
+    }
+
+    fn declare(&mut self, signature: &Signature) -> Result<FuncId, LoadError> {
+        self.module
+            .declare_anonymous_function(signature)
+            .map_err(LoadError::native)
+    }
+
+    /// Defines a function. `body` starts in its first block, and gets its arguments.
+    fn define(
+        &mut self,
+        id: FuncId,
+        body: impl FnOnce(&mut JITModule, &mut FunctionBuilder, &[Value]),
+    ) -> Result<(), LoadError> {
+        self.module.clear_context(&mut self.context);
+        self.context.func.signature = self
+            .module
+            .declarations()
+            .get_function_decl(id)
+            .signature
+            .clone();
+        let mut builder = FunctionBuilder::new(&mut self.context.func, &mut self.scratch);
+        let entry = builder.create_block();
+        builder.append_block_params_for_function_params(entry);
+        builder.switch_to_block(entry);
+        builder.seal_block(entry);
+        let arguments = builder.block_params(entry).to_vec();
+        body(&mut self.module, &mut builder, &arguments);
+        builder.seal_all_blocks();
+        builder.finalize(self.module.target_config());
+
+        let listed = tracing::enabled!(target: "occrun::native", tracing::Level::TRACE);
+        self.context.set_disasm(listed);
+        let defined = self.module.define_function(id, &mut self.context);
+        defined.map_err(|error| LoadError::Native(format!("{error:?}")))?;
+        if let Some(listing) = self
+            .context
+            .compiled_code()
+            .and_then(|code| code.vcode.as_ref())
+        {
+            tracing::trace!(target: "occrun::native", "{id}:\n{listing}");
+        }
+        Ok(())
+    }
+
+    pub(super) fn stub(
+        &mut self,
+        signature: Signature,
+        body: impl FnOnce(&mut FunctionBuilder, &[Value]),
+    ) -> Result<FuncId, LoadError> {
+        let id = self.declare(&signature)?;
+        self.define(id, |_, builder, arguments| body(builder, arguments))?;
+        Ok(id)
+    }
+}
+
+/// What the translation of any piece may refer to, or add to.
+pub(super) struct Symbols {
+    pub(super) stubs: Stubs,
+    pub(super) tagged: bool,
+    pub(super) pieces: HashMap<(UnitId, SegmentId), FuncId>,
+    /// The point that each piece resumes from, if it does.
+    pub(super) points: HashMap<(UnitId, SegmentId), usize>,
+    /// The point at which each unit terminates.
+    pub(super) ends: Vec<usize>,
+    pub(super) constants: HashMap<ConstantId, Vec<u64>>,
+    pub(super) intrinsics: HashMap<Intrinsic, Box<Intrinsic>>,
+    pub(super) places: Vec<Place>,
+}
+
+fn words(bytes: &[u8]) -> Vec<u64> {
+    let word = |chunk: &[u8]| {
+        chunk
+            .iter()
+            .rev()
+            .fold(0, |word, &byte| word << 8 | u64::from(byte))
+    };
+    bytes.chunks(8).map(word).collect()
+}
+
+fn unit_signature(unit: &Unit) -> Signature {
+    if unit.role != Role::Plain {
+        return piece_signature();
+    }
+    let parameters = unit.function.registers[..unit.function.parameters as usize].iter();
+    let parameters: Vec<_> = [I64]
+        .into_iter()
+        .chain(parameters.copied().map(native_type))
+        .collect();
+    let results: Vec<_> = unit
+        .function
+        .results
+        .iter()
+        .copied()
+        .map(native_type)
+        .collect();
+    signature(CallConv::Tail, &parameters, &results)
+}
+
+/// The point at the start of a piece, if a process can be suspended there.
+fn point(layout: &Layout, id: UnitId, segment: SegmentId) -> Option<Point> {
+    use Instruction as I;
+    let unit = layout.unit(id);
+    let Some(instruction) = unit.flow.segments[segment].resumes else {
+        return (segment == 0).then_some(Point {
+            request: Request::Start,
+            site: None,
+            unit: id,
+        });
+    };
+    let word = |reg: &Reg| Some(unit.function.registers[reg.index()].bytes() as u8);
+    let (request, site) = match instruction {
+        I::Call { site, .. } => (Request::Call { offset: unit.below }, site),
+        I::Output {
+            value, more, site, ..
+        } => (
+            Request::Output {
+                word: word(value),
+                more: *more,
+            },
+            site,
+        ),
+        I::Input { to, hold, site, .. } => (
+            Request::Input {
+                word: word(to),
+                hold: *hold,
+            },
+            site,
+        ),
+        I::OutputBytes { more, site, .. } => (
+            Request::Output {
+                word: None,
+                more: *more,
+            },
+            site,
+        ),
+        I::InputBytes { hold, site, .. } => (
+            Request::Input {
+                word: None,
+                hold: *hold,
+            },
+            site,
+        ),
+        I::Now { site, .. } => (Request::Now, site),
+        I::Delay { site, .. } => (Request::Delay, site),
+        I::AltStart { site } => (Request::AltStart, site),
+        I::AltWait { site } => (Request::AltWait, site),
+        I::Place { par, site, .. } => (Request::Place(*par), site),
+        I::Yield { site } => (Request::Yield, site),
+        I::MemoryMap { site, .. } => (Request::MemoryMap, site),
+        I::Par {
+            branches,
+            prioritised,
+            site,
+        } => {
+            let frames = |(unit, count, offset)| BranchFrames {
+                unit,
+                offset,
+                stride: layout.unit(unit).bytes,
+                count,
+            };
+            let branches = layout
+                .branches(branches, unit.below)
+                .into_iter()
+                .map(frames)
+                .collect();
+            (
+                Request::Par(Par {
+                    branches,
+                    prioritised: *prioritised,
+                }),
+                site,
+            )
+        }
+        _ => return None,
+    };
+    Some(Point {
+        request,
+        site: Some(*site),
+        unit: id,
+    })
+}
+
+impl Code {
+    pub(crate) fn compile(image: &Image) -> Result<Code, LoadError> {
+        image
+            .verify()
+            .map_err(|error| LoadError::Invalid(error.to_string()))?;
+        let mut all = image.functions.values().flat_map(instructions);
+        let prioritised = all.any(|i| {
+            matches!(
+                i,
+                Instruction::Par {
+                    prioritised: true,
+                    ..
+                }
+            )
+        });
+        let tagged = prioritised;
+        let layout = Layout::new(image, tagged)?;
+        let units = || (0..).map(UnitId).zip(&layout.units);
+
+        let mut linker = Linker::new()?;
+        let mut points = Vec::new();
+        let mut symbols = Symbols {
+            stubs: Stubs::define(&mut linker)?,
+            tagged,
+            pieces: HashMap::new(),
+            points: HashMap::new(),
+            ends: Vec::new(),
+            constants: image
+                .constants
+                .iter()
+                .map(|(&id, bytes)| (id, words(bytes)))
+                .collect(),
+            intrinsics: HashMap::new(),
+            places: Vec::new(),
+        };
+        for (id, unit) in units() {
+            for &segment in unit.pieces.keys() {
+                symbols
+                    .pieces
+                    .insert((id, segment), linker.declare(&unit_signature(unit))?);
+                if let Some(point) = point(&layout, id, segment) {
+                    symbols.points.insert((id, segment), points.len());
+                    points.push(point);
+                }
+            }
+            symbols.ends.push(points.len());
+            points.push(Point {
+                request: Request::End,
+                site: None,
+                unit: id,
+            });
+        }
+        for (id, unit) in units() {
+            for &entry in unit.pieces.keys() {
+                let _span =
+                    tracing::trace_span!("piece", name = unit.function.name, entry).entered();
+                linker.define(
+                    symbols.pieces[&(id, entry)],
+                    |module, builder, arguments| {
+                        translate(module, builder, arguments, &layout, &mut symbols, id, entry);
+                    },
+                )?;
+            }
+        }
+
+        let mut module = linker.module;
+        module.finalize_definitions().map_err(LoadError::native)?;
+        let address = |id: FuncId| module.get_finalized_function(id) as usize;
+        let unit_code = |(id, unit): (UnitId, &Unit)| UnitCode {
+            start: address(symbols.pieces[&(id, 0)]),
+            bytes: unit.bytes,
+            levels: unit.levels,
+            parameters: unit.parameter_homes(),
+            channels: unit.function.channels.clone(),
+        };
+        let deepest = layout.units.iter().map(|unit| unit.stack as usize).max();
+        let resumes = symbols.points.iter();
+        let roots = units().filter(|(_, unit)| unit.role == Role::Root);
+        Ok(Code {
+            // SAFETY: the stub was defined with this signature.
+            enter: unsafe { std::mem::transmute::<usize, Enter>(address(symbols.stubs.enter)) },
+            task_stub: address(symbols.stubs.task),
+            stack_bytes: HELPER_STACK_BYTES + deepest.unwrap_or(0),
+            prioritised,
+            tagged,
+            header: layout.header,
+            points,
+            points_by_address: resumes
+                .map(|(key, &i)| (address(symbols.pieces[key]), i))
+                .collect(),
+            units: units().map(unit_code).collect(),
+            roots: roots.map(|(id, unit)| (unit.id, id)).collect(),
+            places: symbols.places,
+            _memory: Memory {
+                module: Some(module),
+                _constants: symbols.constants,
+                _intrinsics: symbols.intrinsics,
+            },
+        })
+    }
+}
