@@ -2,6 +2,8 @@
 //!
 //! - [`bytecode`]: compiled programs, and the images that nodes load.
 //! - [`job`]: the messages between the launcher and one job on one node.
+//! - [`control`]: the session that carries them.
 
 pub mod bytecode;
+pub mod control;
 pub mod job;

@@ -64,9 +64,14 @@ impl Key {
         let signer = provider::sign::any_eddsa_type(&private).expect("any seed makes a key");
         let public = signer.public_key().expect("Ed25519 has a public key");
         let public = CertificateDer::from(public.to_vec());
+        #[allow(
+            deprecated,
+            reason = "the post-quantum provider takes minutes to build"
+        )]
+        let provider = Arc::new(provider::default_provider());
         let verifier = SameKey {
             public: public.clone(),
-            provider: Arc::new(provider::default_provider()),
+            provider,
         };
         let identity = CertifiedKey::new(vec![public], signer);
         (Arc::new(identity), Arc::new(verifier))

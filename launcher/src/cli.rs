@@ -1,0 +1,246 @@
+//! The command line. Its comments are the help text and the manual page.
+
+use std::ffi::OsString;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, ValueHint, value_parser};
+use occrun_compiler::Dialect;
+
+use crate::config::values::{Address, Bytes, MAX_NODES, PortRange, Seconds, Threads};
+
+const EXIT_STATUSES: &str = "\
+Exit status:
+  0    the program terminated
+  1    a run-time error or STOP
+  2    a bad command line or configuration
+  3    the program does not compile
+  4    deadlock
+  5    a node or link failed, or a node refused the job
+  124  --timeout
+  130  SIGINT
+  141  standard output was closed
+  143  SIGTERM";
+
+/// Run an occam program on one machine or across a cluster
+#[derive(Debug, Parser)]
+#[command(
+    name = "occrun",
+    version = occrun_node_daemon::control::VERSION,
+    after_long_help = EXIT_STATUSES,
+    arg_required_else_help = true,
+    args_conflicts_with_subcommands = true,
+    subcommand_negates_reqs = true
+)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub(crate) command: Option<Command>,
+    #[command(flatten)]
+    pub(crate) run: Run,
+    #[command(flatten)]
+    pub(crate) logging: Logging,
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Command {
+    /// Run a program (the default)
+    Run(Run),
+    /// Compile a program and report its errors, without running it
+    Check(Target),
+    /// Show the processors, their nodes, the links and each image's size
+    Plan(Target),
+    /// Write a compiled program, which runs wherever its source would
+    Build(Build),
+    /// Make a cluster key
+    Keygen {
+        /// The file to create, or - for standard output
+        #[arg(short, long, value_name = "FILE", default_value = "cluster.key")]
+        output: PathBuf,
+    },
+    /// Serve jobs to the holders of a cluster key
+    Daemon(Daemon),
+    /// Show each node's version, threads, round trip and jobs
+    Status(Cluster),
+    /// Print a shell's completion script
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Print the manual page
+    Man {
+        /// Write a page for every command into this folder instead
+        #[arg(long, value_name = "DIR")]
+        folder: Option<PathBuf>,
+    },
+    #[command(hide = true, name = occrun_node_daemon::job_process::SUBCOMMAND)]
+    Node,
+    #[command(hide = true)]
+    SlurmTask {
+        #[arg(long)]
+        ports: Option<PortRange>,
+    },
+    #[command(hide = true)]
+    TerminalGuard { modes: Vec<u64> },
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Run {
+    #[command(flatten)]
+    pub(crate) target: Target,
+    /// Show what the job is doing, then end it, after this long (30, 1.5s, 10m, 2h)
+    #[arg(long, value_name = "TIME")]
+    pub(crate) timeout: Option<Seconds>,
+    /// Make every output on a link wait for its input; the results are the same
+    #[arg(long)]
+    pub(crate) no_run_ahead: bool,
+    /// The program's own arguments
+    #[arg(last = true, value_name = "ARGS")]
+    pub(crate) arguments: Vec<OsString>,
+}
+
+// A program, and the cluster that it is compiled for.
+#[derive(Debug, Args)]
+pub(crate) struct Target {
+    #[command(flatten)]
+    pub(crate) source: Source,
+    #[command(flatten)]
+    pub(crate) cluster: Cluster,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Build {
+    #[command(flatten)]
+    pub(crate) target: Target,
+    /// The file to write [default: the program's name, with .ocb]
+    #[arg(short, long, value_name = "FILE")]
+    pub(crate) output: Option<PathBuf>,
+    /// Print the bytecode as text, and write a file only if -o names one
+    #[arg(long)]
+    pub(crate) listing: bool,
+}
+
+#[derive(Clone, Debug, Args)]
+pub(crate) struct Source {
+    /// An occam source file, or a file that `occrun build` wrote
+    #[arg(required = true, value_hint = ValueHint::FilePath)]
+    pub(crate) program: Option<PathBuf>,
+    /// Define a name for the preprocessor
+    #[arg(short = 'D', value_name = "NAME[=VALUE]")]
+    pub(crate) defines: Vec<String>,
+    /// Look in this folder for #INCLUDE and #USE
+    #[arg(short = 'I', value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub(crate) include_dirs: Vec<PathBuf>,
+    /// What a run-time error does [default: halt]
+    #[arg(long, value_name = "MODE", ignore_case = true)]
+    pub(crate) error_mode: Option<ErrorMode>,
+    /// occam1, draft, occam2.1, toolset or kroc [default: detected]
+    #[arg(long)]
+    pub(crate) dialect: Option<Dialect>,
+    /// How errors in the program are written
+    #[arg(long, value_name = "FORMAT", default_value = "human")]
+    pub(crate) message_format: MessageFormat,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub(crate) enum ErrorMode {
+    /// The whole program ends
+    Halt,
+    /// The failing process stops, and the others go on
+    Stop,
+    /// Checks that guard no memory are left out
+    Undefined,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub(crate) enum MessageFormat {
+    /// Source lines with marks under them
+    Human,
+    /// One JSON object a line
+    Json,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Cluster {
+    /// Use this many node processes on this machine
+    #[arg(short, long, value_name = "N", group = "machines")]
+    #[arg(value_parser = value_parser!(u32).range(1..=i64::from(MAX_NODES)))]
+    pub(crate) nodes: Option<u32>,
+    /// Use the nodes of a cluster.toml, or of an MPI hostfile
+    #[arg(long, value_name = "FILE", group = "machines")]
+    pub(crate) hosts: Option<PathBuf>,
+    /// Use every machine of this Slurm allocation
+    #[arg(long, group = "machines")]
+    pub(crate) slurm: bool,
+    /// Worker threads on each node [default: its cores]
+    #[arg(long, value_name = "N")]
+    pub(crate) threads: Option<Threads>,
+    /// The cluster key, for standing daemons
+    #[arg(long, value_name = "FILE")]
+    pub(crate) key_file: Option<PathBuf>,
+    /// How long a node or link may be silent [default: 10s]
+    #[arg(long, value_name = "TIME")]
+    pub(crate) partition_limit: Option<Seconds>,
+    /// How long to wait for a node to start or answer [default: 10s for an address, otherwise 2m]
+    #[arg(long, value_name = "TIME")]
+    pub(crate) start_timeout: Option<Seconds>,
+    /// The UDP ports that nodes use for links [default: any]
+    #[arg(long, value_name = "FIRST-LAST")]
+    pub(crate) ports: Option<PortRange>,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Daemon {
+    /// The UDP address for launchers
+    #[arg(
+        long,
+        env = "OCCRUN_LISTEN",
+        value_name = "ADDR",
+        default_value = "[::]:7400"
+    )]
+    pub(crate) listen: Address,
+    /// The cluster key, from `occrun keygen`
+    #[arg(long, env = "OCCRUN_KEY_FILE", value_name = "FILE")]
+    pub(crate) key_file: PathBuf,
+    /// The host name or IP address at which other nodes reach this one
+    #[arg(long, env = "OCCRUN_ADVERTISE", value_name = "HOST")]
+    pub(crate) advertise: Option<String>,
+    /// The UDP ports for links; each job takes one [default: any]
+    #[arg(long, env = "OCCRUN_PORTS", value_name = "FIRST-LAST")]
+    pub(crate) ports: Option<PortRange>,
+    /// Serve /healthz, /readyz and /metrics at this TCP address
+    #[arg(long, env = "OCCRUN_HTTP", value_name = "IP:PORT")]
+    pub(crate) http: Option<SocketAddr>,
+    /// The threads of a job that asks for no number [default: the cores, within the CPU limit]
+    #[arg(long, env = "OCCRUN_THREADS", value_name = "N")]
+    pub(crate) threads: Option<Threads>,
+    /// Refuse a job when this many are running
+    #[arg(long, env = "OCCRUN_MAX_JOBS", value_name = "N", default_value_t = 16)]
+    #[arg(value_parser = value_parser!(u32).range(1..))]
+    pub(crate) max_jobs: u32,
+    /// Refuse a job that asks for more threads than this
+    #[arg(long, env = "OCCRUN_MAX_THREADS", value_name = "N")]
+    pub(crate) max_threads: Option<Threads>,
+    /// End a job that holds more memory than this (512M, 4G)
+    #[arg(long, env = "OCCRUN_MAX_MEMORY", value_name = "SIZE")]
+    pub(crate) max_memory: Option<Bytes>,
+    /// After SIGTERM, end the jobs that are still running after this long [default: wait]
+    #[arg(long, env = "OCCRUN_DRAIN_TIMEOUT", value_name = "TIME")]
+    pub(crate) drain_timeout: Option<Seconds>,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Logging {
+    /// Log what occrun does; repeat for more
+    #[arg(short, long, action = ArgAction::Count, global = true)]
+    pub(crate) verbose: u8,
+    /// How logs are written
+    #[arg(long, env = "OCCRUN_LOG_FORMAT", value_name = "FORMAT", global = true)]
+    #[arg(default_value = "text")]
+    pub(crate) log_format: LogFormat,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub(crate) enum LogFormat {
+    Text,
+    Json,
+}

@@ -1,0 +1,78 @@
+//! Exit statuses, and the errors that lead to them.
+
+use std::io::{self, Write};
+use std::time::Duration;
+
+/// The exit statuses that scripts may rely on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Exit {
+    Success = 0,
+    RunTime = 1,
+    Usage = 2,
+    Compile = 3,
+    Deadlock = 4,
+    Node = 5,
+    Timeout = 124,
+    Interrupted = 130,
+    OutputClosed = 141,
+    Terminated = 143,
+}
+
+/// How long a cancelled run waits for a standard error that nobody reads.
+const LAST_WORDS: Duration = Duration::from_secs(2);
+
+/// Why a command failed.
+#[derive(Debug)]
+pub(crate) struct Error {
+    pub(crate) exit: Exit,
+    /// All that is to be written to standard error.
+    pub(crate) text: String,
+}
+
+impl Error {
+    /// An error whose text is ready to print.
+    pub(crate) fn rendered(exit: Exit, text: impl Into<String>) -> Self {
+        let text = text.into();
+        Self { exit, text }
+    }
+
+    pub(crate) fn new(exit: Exit, message: impl std::fmt::Display) -> Self {
+        Self::rendered(exit, format!("error: {message}\n"))
+    }
+
+    /// A bad command line or configuration.
+    pub(crate) fn usage(message: impl std::fmt::Display) -> Self {
+        Self::new(Exit::Usage, message)
+    }
+
+    /// A node or link failed.
+    pub(crate) fn node(message: impl std::fmt::Display) -> Self {
+        Self::new(Exit::Node, message)
+    }
+
+    /// Standard output failed. A closed pipe is no news, as with any other command.
+    pub(crate) fn output(error: &io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::BrokenPipe => Self::rendered(Exit::OutputClosed, ""),
+            _ => Self::new(Exit::RunTime, format!("cannot write the output: {error}")),
+        }
+    }
+
+    /// Prints the error.
+    pub(crate) fn report(self) -> Exit {
+        let exit = self.exit;
+        if matches!(exit, Exit::Timeout | Exit::Interrupted | Exit::Terminated) {
+            std::thread::spawn(move || {
+                std::thread::sleep(LAST_WORDS);
+                std::process::exit(exit as i32);
+            });
+        }
+        say(&self.text);
+        exit
+    }
+}
+
+/// Writes to standard error. If that fails there is nowhere left to complain.
+pub(crate) fn say(text: &str) {
+    let _ = io::stderr().write_all(text.as_bytes());
+}

@@ -1,0 +1,232 @@
+//! Starting or contacting the nodes of a cluster, all at once.
+
+mod addresses;
+mod group;
+mod helper;
+mod progress;
+mod session;
+pub(crate) mod slurm;
+mod ssh;
+mod standing;
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use occrun_node_daemon::control::VERSION;
+use occrun_node_daemon::credentials::Key;
+use occrun_node_daemon::job_process;
+use occrun_proto::control::{Hello, Welcome};
+use tokio::sync::{OnceCell, watch};
+use tokio::task::JoinSet;
+use tracing::info;
+
+pub(crate) use addresses::link_addresses;
+pub(crate) use session::Session;
+
+use crate::config::values::resolve_advertised;
+use crate::config::{Config, Kind, Member};
+use crate::exit::Error;
+use crate::plan::NodeShape;
+use progress::Progress;
+use session::{Carrier, Greeted};
+
+/// How long a standing daemon has to answer, and how long anything has that must first be started.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
+const START_TIMEOUT: Duration = Duration::from_secs(120);
+
+/// Heartbeats in one partition limit.
+const HEARTBEATS: u32 = 20;
+
+/// How long sessions have to end in good order when the launcher is done.
+const CLOSING: Duration = Duration::from_secs(5);
+
+/// What the nodes are wanted for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Purpose {
+    Job,
+    Status,
+}
+
+/// A node that has answered.
+pub(crate) struct Node {
+    pub(crate) shape: NodeShape,
+    pub(crate) welcome: Welcome,
+    pub(crate) round_trip: Duration,
+    pub(crate) session: Session,
+    /// The address that the launcher reached it by, unless it started it on this machine.
+    reached: Option<IpAddr>,
+    advertised: Vec<IpAddr>,
+}
+
+/// A node that has not.
+#[derive(Debug)]
+pub(crate) struct Unreachable {
+    pub(crate) name: String,
+    pub(crate) cause: String,
+}
+
+/// What the nodes of one run have in common.
+pub(crate) struct Launch {
+    pub(crate) config: Config,
+    purpose: Purpose,
+    cluster_key: Option<Key>,
+    binary: OnceCell<Result<ssh::Binary, String>>,
+    progress: Progress,
+    /// Turns true when the launcher is done. Whatever must be cleaned up holds a receiver.
+    closing: watch::Sender<bool>,
+}
+
+impl Launch {
+    pub(crate) fn new(config: Config, purpose: Purpose) -> Result<Arc<Self>, Error> {
+        let is_standing = |m: &&Member| matches!(m.kind, Kind::Daemon(_) | Kind::Group(..));
+        let cluster_key = match (config.members.iter().find(is_standing), &config.key_file) {
+            (None, _) => None,
+            (Some(_), Some(path)) => Some(Key::load(path).map_err(Error::usage)?),
+            (Some(member), None) => {
+                return Err(Error::usage(format!(
+                    "`{}` is a standing daemon, which needs the cluster key: set `key_file`",
+                    member.name
+                )));
+            }
+        };
+        Ok(Arc::new(Self {
+            progress: Progress::new(&config.members),
+            config,
+            purpose,
+            cluster_key,
+            binary: OnceCell::new(),
+            closing: watch::Sender::new(false),
+        }))
+    }
+
+    /// Every node, in order, or the first failure.
+    pub(crate) async fn start(self: &Arc<Self>) -> Result<Vec<Node>, Error> {
+        let nodes: Result<_, _> = self.contact_all().await.into_iter().collect();
+        nodes.map_err(|Unreachable { name, cause }| Error::node(format!("node `{name}`: {cause}")))
+    }
+
+    /// Ends every session, and waits until the processes that were started here have gone.
+    pub(crate) async fn close(&self) {
+        self.progress.clear();
+        self.closing.send_replace(true);
+        let _ = tokio::time::timeout(CLOSING, self.closing.closed()).await;
+        if self.cluster_key.is_some() {
+            // A connection says that it is closed from a task of its own, which needs a turn.
+            tokio::time::sleep(Duration::from_millis(2)).await;
+        }
+    }
+
+    /// What became of every node, in order. For a job, it gives up at the first failure.
+    pub(crate) async fn contact_all(self: &Arc<Self>) -> Vec<Result<Node, Unreachable>> {
+        let mut pending = JoinSet::new();
+        for index in 0..self.config.members.len() {
+            let launch = self.clone();
+            pending
+                .spawn(async move { (index, launch.contact(&launch.config.members[index]).await) });
+        }
+        let mut found = Vec::new();
+        while let Some(joined) = pending.join_next().await {
+            let (index, nodes) = joined.expect("contacting a node does not panic");
+            let failed = nodes.iter().any(Result::is_err);
+            found.push((index, nodes));
+            self.progress.advance();
+            if failed && self.purpose == Purpose::Job {
+                break;
+            }
+        }
+        self.progress.clear();
+        found.sort_by_key(|(index, _)| *index);
+        found.into_iter().flat_map(|(_, nodes)| nodes).collect()
+    }
+
+    async fn contact(self: &Arc<Self>, member: &Member) -> Vec<Result<Node, Unreachable>> {
+        let greeted = match &member.kind {
+            Kind::Group(address, count) => {
+                return group::gather(self, member, address, *count).await;
+            }
+            Kind::Slurm(granted) => return slurm::start(self, member, granted).await,
+            Kind::InProcess => Ok(Greeted::in_process(member.threads.unwrap_or(1))),
+            Kind::Local => self.start_local(member).await,
+            Kind::Ssh(destination) => ssh::start(self, member, destination).await,
+            Kind::Daemon(address) => standing::contact(self, member, address).await,
+        };
+        vec![self.admit(member, member.name.clone(), greeted).await]
+    }
+
+    async fn start_local(&self, member: &Member) -> Result<Greeted, String> {
+        let mut child =
+            job_process::spawn().map_err(|error| format!("cannot start its process: {error}"))?;
+        let (output, input) = session::pipes(&mut child);
+        let limit = self.start_timeout(START_TIMEOUT);
+        let greeting = session::greet(
+            output,
+            input,
+            Carrier::Local(child),
+            self.hello(member),
+            limit,
+        );
+        greeting.await.map_err(|refused| refused.reason)
+    }
+
+    /// Makes a node of one that has been greeted, and keeps its session alive from now on.
+    async fn admit(
+        &self,
+        member: &Member,
+        name: String,
+        greeted: Result<Greeted, String>,
+    ) -> Result<Node, Unreachable> {
+        let failed = |cause| Unreachable {
+            name: name.clone(),
+            cause,
+        };
+        let greeted = greeted.map_err(failed)?;
+        let (welcome, round_trip, reached) =
+            (greeted.welcome.clone(), greeted.round_trip, greeted.reached);
+        let session = greeted.open(self);
+        let advertised = resolve_advertised(member.advertise.as_deref()).await;
+        let mut advertised = advertised.map_err(|error| failed(error.to_string()))?;
+        let own = welcome.daemon.iter().flat_map(|daemon| &daemon.advertised);
+        advertised.extend(own.filter_map(|address| address.parse::<IpAddr>().ok()));
+        info!(name, threads = welcome.threads, "a node is ready");
+        Ok(Node {
+            shape: NodeShape {
+                name,
+                threads: welcome.threads,
+                pinned: member.pinned.clone(),
+            },
+            welcome,
+            round_trip,
+            session,
+            reached,
+            advertised,
+        })
+    }
+
+    fn hello(&self, member: &Member) -> Hello {
+        let ports = member.ports.as_ref().map_or(0..=0, |ports| ports.0.clone());
+        Hello {
+            version: VERSION.into(),
+            status_only: self.purpose == Purpose::Status,
+            threads: member.threads.unwrap_or(0),
+            heartbeat_ms: self.heartbeat().as_millis() as u32,
+            patience_ms: 0,
+            first_port: (*ports.start()).into(),
+            last_port: (*ports.end()).into(),
+        }
+    }
+
+    fn start_timeout(&self, default: Duration) -> Duration {
+        self.config.start_timeout.map_or(default, |limit| limit.0)
+    }
+
+    fn heartbeat(&self) -> Duration {
+        self.config.partition_limit.0 / HEARTBEATS
+    }
+
+    /// The silence that means a partition is over the limit. It may have begun just before one
+    /// heartbeat and ended just after another.
+    fn patience(&self) -> Duration {
+        self.config.partition_limit.0 + 2 * self.heartbeat()
+    }
+}
