@@ -2,10 +2,10 @@
 //!
 //! A [`Source`] is checked at most once for a program, in a scope of its own that holds nothing but
 //! the predefined names. So a program's own `ABS` cannot change a library, and the `SP` of
-//! `hostio.inc` is one protocol however often it is included. Sources use each other's predefined
-//! names and `#INCLUDE` each other's units, never in a circle.
+//! `hostio.inc` is one protocol however often it is included. Sources call each other's routines
+//! with no directive and `#INCLUDE` each other's constants, never in a circle.
 //!
-//! A predefined name with a lower-case letter in it is internal: only library sources see it.
+//! A predefined name that starts in lower case is internal: only library sources see it.
 
 use std::collections::HashMap;
 use std::sync::LazyLock;
@@ -31,10 +31,24 @@ macro_rules! sources {
 }
 
 /// The sources whose names need no directive.
-const PREDEFINED: &[Source] = sources![];
+const PREDEFINED: &[Source] = sources![
+    "predefined/draft.occ",
+    "predefined/integer_to_string.occ",
+    "predefined/long.occ",
+    "predefined/move2d.occ",
+    "predefined/random.occ",
+    "predefined/real32.occ",
+    "predefined/real64.occ",
+    "predefined/real_to_string.occ",
+    "predefined/reduce.occ",
+    "predefined/shift.occ",
+    "predefined/string_to_integer.occ",
+    "predefined/string_to_real.occ",
+    "predefined/transputer.occ",
+];
 
 /// The procedures that stand in for functions of the same names before occam had functions.
-const EARLY: &[Source] = sources![];
+const EARLY: &[Source] = sources!["early/occam1.occ"];
 
 /// What `#USE` and `#INCLUDE` can name. A library of predefined names has nothing more to load.
 const UNITS: &[(&str, &[Source])] = &[
@@ -159,7 +173,10 @@ fn index(sources: &'static [Source]) -> Names {
 
 static NAMES: LazyLock<Names> = LazyLock::new(|| {
     let mut names = index(PREDEFINED);
-    let primitives = PRIMITIVES.iter().copied();
+    names.extend(UNITS.iter().flat_map(|(_, sources)| index(sources)));
+    let intrinsics = Intrinsic::ALL.iter();
+    let intrinsics = intrinsics.map(|&op| (op.name(), Primitive::Intrinsic(op)));
+    let primitives = PRIMITIVES.iter().copied().chain(intrinsics);
     names.extend(primitives.map(|(name, primitive)| (name, Predefined::Primitive(primitive))));
     names
 });
@@ -167,7 +184,7 @@ static NAMES: LazyLock<Names> = LazyLock::new(|| {
 static EARLY_NAMES: LazyLock<Names> = LazyLock::new(|| index(EARLY));
 
 fn is_internal(name: &str) -> bool {
-    name.contains(|c: char| c.is_ascii_lowercase())
+    name.starts_with(|c: char| c.is_ascii_lowercase())
 }
 
 /// What `name` means where nothing declares it.
@@ -175,9 +192,7 @@ pub fn predefined(name: &str, asker: Asker) -> Option<Predefined> {
     match asker {
         Asker::Library => NAMES.get(name),
         Asker::Program(_) if is_internal(name) => None,
-        Asker::Program(Dialect::Occam1 | Dialect::Draft) => {
-            EARLY_NAMES.get(name).or_else(|| NAMES.get(name))
-        }
+        Asker::Program(Dialect::Occam1) => EARLY_NAMES.get(name).or_else(|| NAMES.get(name)),
         Asker::Program(_) => NAMES.get(name),
     }
     .copied()
