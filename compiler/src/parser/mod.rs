@@ -1,0 +1,386 @@
+//! Tokens to the syntax tree, by recursive descent. This module is the cursor and the layout rules.
+//!
+//! A function that parses a line starts at its first token, and ends at the [`Kind::Line`] of the
+//! first line that is not part of it. After an error the parser resumes at the next line that is
+//! indented no further, so one run reports several.
+
+mod expression;
+mod process;
+mod specification;
+mod types;
+
+use crate::lexer::{self, Kind, Token};
+use crate::session::{Fallible, File, Reported, Session};
+use crate::syntax::{Identifier, Scoped, Specification, Unit};
+use crate::{Diagnostic, Dialect, Span, limits};
+
+/// The spaces by which a component is indented.
+const INDENT: u32 = 2;
+
+/// Parses a file and all that it includes.
+pub(crate) fn parse(session: &mut Session, file: &File, dialect: Dialect) -> Fallible<Unit> {
+    let errors = session.errors();
+    let tokens = lexer::lex(session, file, dialect);
+    let mut parser = Parser { session, dialect, tokens, position: 0, indent: 0, depth: 0 };
+    let unit = parser.unit();
+    if session.errors() > errors || session.has_given_up() { Err(Reported) } else { Ok(unit) }
+}
+
+struct Parser<'s, 'a> {
+    session: &'s mut Session<'a>,
+    dialect: Dialect,
+    tokens: Vec<Token>,
+    position: usize,
+    /// The indentation of the line being parsed, or of its first if it has been broken.
+    indent: u32,
+    depth: usize,
+}
+
+/// What a line holds if it is not a specification, which decides how some mistakes are read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Context {
+    /// A line that starts like `INT x` can only be a declaration that lacks its colon.
+    Process,
+    /// Such a line can be a conversion.
+    Expression,
+}
+
+impl Parser<'_, '_> {
+    fn unit(&mut self) -> Unit {
+        let mut unit = Scoped { specifications: Vec::new(), item: None };
+        let margin = self.next_indent().unwrap_or(0);
+        let mut had_process = false;
+        while self.next_indent().is_some() {
+            self.start_line(margin);
+            let _ = self.recovering(|parser| {
+                if had_process {
+                    let error = parser.error_here("the program has already ended");
+                    let help = "a program is one process: put several under a SEQ or a PAR";
+                    return Err(parser.session.report(error.help(help)));
+                }
+                if parser.at_specification(Context::Process) {
+                    return parser.specification(&mut unit.specifications);
+                }
+                unit.item = Some(parser.process()?);
+                had_process = true;
+                Ok(())
+            });
+        }
+        unit
+    }
+
+    fn token_at(&self, position: usize) -> Token {
+        self.tokens[position.min(self.tokens.len() - 1)]
+    }
+
+    fn peek(&self) -> Kind {
+        self.peek_at(0)
+    }
+
+    fn peek_at(&self, ahead: usize) -> Kind {
+        self.token_at(self.position + ahead).kind
+    }
+
+    fn span(&self) -> Span {
+        self.token_at(self.position).span
+    }
+
+    fn previous(&self) -> Token {
+        self.token_at(self.position.saturating_sub(1))
+    }
+
+    /// From `start` to the end of the last token taken.
+    fn since(&self, start: Span) -> Span {
+        start.to(self.previous().span)
+    }
+
+    /// Takes a token, and the line break after it if that is one where a line may be broken.
+    fn advance(&mut self) -> Span {
+        let token = self.token_at(self.position);
+        self.position += 1;
+        if let Some(indent) = self.next_indent()
+            && indent >= self.indent
+            && self.continues_line(token.kind)
+        {
+            self.position += 1;
+        }
+        token.span
+    }
+
+    fn continues_line(&self, kind: Kind) -> bool {
+        kind.continues_line() || self.dialect != Dialect::Occam21 && kind.continues_line_in_practice()
+    }
+
+    fn eat(&mut self, kind: Kind) -> bool {
+        let found = self.peek() == kind;
+        if found {
+            self.advance();
+        }
+        found
+    }
+
+    fn expect(&mut self, kind: Kind) -> Fallible<()> {
+        if self.eat(kind) {
+            return Ok(());
+        }
+        self.expected(&format!("`{}`", kind.spelling().unwrap_or_default()))
+    }
+
+    /// The spelling of a token that is a name.
+    fn word_at(&self, ahead: usize) -> Option<&str> {
+        match self.peek_at(ahead) {
+            Kind::Name(symbol) => Some(self.session.spelling(symbol)),
+            _ => None,
+        }
+    }
+
+    /// Takes a word that an extension gives a meaning without reserving it.
+    fn eat_word(&mut self, word: &str) -> bool {
+        let found = self.word_at(0) == Some(word);
+        self.position += usize::from(found);
+        found
+    }
+
+    fn identifier(&mut self) -> Fallible<Identifier> {
+        match self.peek() {
+            Kind::Name(symbol) => Ok(Identifier { symbol, span: self.advance() }),
+            kind => match kind.spelling().filter(|word| Kind::keyword(word).is_some()) {
+                Some(word) => self.fail(format!("`{word}` is a keyword, so it cannot be a name")),
+                None => self.expected("a name"),
+            },
+        }
+    }
+
+    fn separated<T>(&mut self, separator: Kind, mut item: impl FnMut(&mut Self) -> Fallible<T>) -> Fallible<Vec<T>> {
+        let mut items = vec![item(self)?];
+        while self.eat(separator) {
+            items.push(item(self)?);
+        }
+        Ok(items)
+    }
+
+    /// Zero or more items between parentheses.
+    fn parenthesised<T>(&mut self, item: impl FnMut(&mut Self) -> Fallible<T>) -> Fallible<Vec<T>> {
+        self.expect(Kind::Open)?;
+        if self.eat(Kind::Close) {
+            return Ok(Vec::new());
+        }
+        let items = self.separated(Kind::Comma, item)?;
+        if !self.eat(Kind::Close) {
+            return self.expected("`,` or `)`");
+        }
+        Ok(items)
+    }
+
+    fn at_line_end(&self) -> bool {
+        matches!(self.peek(), Kind::Line | Kind::End)
+    }
+
+    fn error_here(&self, message: impl Into<String>) -> Diagnostic {
+        let previous = self.previous().span;
+        let after_previous = Span { start: previous.end, ..previous };
+        Diagnostic::error(if self.at_line_end() { after_previous } else { self.span() }, message)
+    }
+
+    fn fail<T>(&mut self, message: impl Into<String>) -> Fallible<T> {
+        self.refuse(self.error_here(message))
+    }
+
+    fn refuse<T>(&mut self, error: Diagnostic) -> Fallible<T> {
+        if self.peek() == Kind::Invalid {
+            return Err(Reported);
+        }
+        let error = self.likelier_mistake().unwrap_or(error);
+        Err(self.session.report(error))
+    }
+
+    fn expected<T>(&mut self, wanted: &str) -> Fallible<T> {
+        let found = match self.peek() {
+            Kind::Line | Kind::End => "the end of the line".to_owned(),
+            _ => format!("`{}`", self.session.sources.text(self.span())),
+        };
+        let mut error = self.error_here(format!("expected {wanted}, found {found}"));
+        if self.peek() == Kind::Line && self.continues_line(self.previous().kind) {
+            error = error.help("a continuation line must be indented at least as far as the first");
+        } else if self.peek() == Kind::Line && self.peek_at(1).continues_line() {
+            error = error.help("break a long line after an operator or a comma, not before");
+        }
+        self.refuse(error)
+    }
+
+    /// A line that fails to parse may have a word of occam-pi, or a keyword in the wrong case.
+    fn likelier_mistake(&self) -> Option<Diagnostic> {
+        let here = self.position.min(self.tokens.len() - 1);
+        let start = self.tokens[..here].iter().rposition(|token| token.kind == Kind::Line)? + 1;
+        let line = self.tokens[start..].iter().take_while(|token| token.kind != Kind::Line);
+        let words = line.enumerate().filter_map(|(offset, token)| match token.kind {
+            Kind::Name(symbol) => Some((start + offset, self.session.spelling(symbol), token.span)),
+            _ => None,
+        });
+        if let Some((_, word, span)) = words.clone().find(|(_, word, _)| is_occam_pi(word)) {
+            return Some(occam_pi(span, &format!("`{word}`")));
+        }
+        let near = |position: usize| position == start || position == here || position + 1 == here;
+        words.filter(|&(position, ..)| near(position)).find_map(|(position, word, span)| {
+            let keyword = word.to_ascii_uppercase();
+            // These are as likely to be the names of variables.
+            let is_plausible_name = matches!(word, "data" | "result" | "size" | "type" | "record" | "port" | "timer")
+                || matches!(self.token_at(position + 1).kind, Kind::Becomes | Kind::Query | Kind::Bang);
+            let reserved = Kind::keyword(&keyword).is_some_and(|kind| kind.is_reserved_in(self.dialect));
+            (reserved && !is_plausible_name).then(|| {
+                Diagnostic::error(span, format!("`{word}` is not a keyword"))
+                    .help(format!("keywords are in capitals: write `{keyword}`"))
+            })
+        })
+    }
+
+    /// Refuses an extension when the manual's language has been asked for.
+    fn extension(&mut self, span: Span, what: &str, owner: Dialect) {
+        let has_it = match owner {
+            Dialect::Toolset => self.dialect != Dialect::Occam21,
+            _ => self.dialect == owner,
+        };
+        if !has_it {
+            let message = format!("{what} belongs to {owner}, not to {}", self.dialect);
+            self.session.report(Diagnostic::error(span, message));
+        }
+    }
+
+    /// Counts one more level of nesting, until [`Self::nested`] returns.
+    fn deepen(&mut self) -> Fallible<()> {
+        self.depth += 1;
+        if self.depth > limits::NESTING {
+            let message = format!("this is nested past the limit of {} levels", limits::NESTING);
+            return Err(self.session.give_up(self.error_here(message)));
+        }
+        Ok(())
+    }
+
+    fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Fallible<T>) -> Fallible<T> {
+        let depth = self.depth;
+        let result = self.deepen().and_then(|()| parse(self));
+        self.depth = depth;
+        result
+    }
+
+    /// At the end of a line, the indentation of the next.
+    fn next_indent(&self) -> Option<u32> {
+        let token = self.token_at(self.position);
+        (token.kind == Kind::Line).then_some(token.column)
+    }
+
+    /// Moves into the next line, which should be indented by `expected`.
+    fn start_line(&mut self, expected: u32) {
+        self.indent = self.token_at(self.position).column;
+        self.position += 1;
+        if self.indent != expected && self.peek() != Kind::Invalid {
+            let message = format!("this line is indented by {}, but should be by {expected}", self.indent);
+            let mut help = "each level is indented by exactly two spaces".to_owned();
+            let span = self.span();
+            let sources = &self.session.sources;
+            if sources.file(span.file).line(sources.position(span).line).contains('\t') {
+                help += "; a tab goes to the next multiple of eight";
+            }
+            self.session.report(Diagnostic::error(span, message).help(help));
+        }
+    }
+
+    fn end_line(&mut self) -> Fallible<()> {
+        if self.at_line_end() { Ok(()) } else { self.expected("the end of the line") }
+    }
+
+    /// Parses a line and what is indented under it. If that fails, passes over them.
+    fn recovering<T>(&mut self, parse: impl FnOnce(&mut Self) -> Fallible<T>) -> Fallible<T> {
+        let indent = self.indent;
+        let result = self.nested(parse).and_then(|parsed| self.end_line().map(|()| parsed));
+        if self.session.has_given_up() {
+            self.position = self.tokens.len() - 1;
+        }
+        while result.is_err() && self.peek() != Kind::End {
+            let closes_it = self.peek_at(1) == Kind::Colon;
+            match self.next_indent() {
+                Some(next) if next < indent || next == indent && !closes_it => break,
+                _ => self.position += 1,
+            }
+        }
+        self.indent = indent;
+        result
+    }
+
+    /// The lines that are indented under this one. Any that fails is left out.
+    fn components<T>(&mut self, mut parse: impl FnMut(&mut Self) -> Fallible<T>) -> Fallible<Vec<T>> {
+        self.end_line()?;
+        let parent = self.indent;
+        let mut accepted = parent + INDENT;
+        let mut components = Vec::new();
+        while let Some(indent) = self.next_indent().filter(|&indent| indent > parent) {
+            // A run of lines with the same wrong indentation is one mistake.
+            self.start_line(if indent == accepted { indent } else { parent + INDENT });
+            accepted = indent;
+            components.extend(self.recovering(&mut parse));
+        }
+        self.indent = parent;
+        Ok(components)
+    }
+
+    /// From one to `most` components, where `owner` names what takes them.
+    fn some_components<T>(&mut self, owner: &str, most: usize, mut parse: impl FnMut(&mut Self) -> Fallible<T>) -> Fallible<Vec<T>> {
+        self.end_line()?;
+        if self.next_indent().is_none_or(|indent| indent <= self.indent) {
+            let error = self.error_here(format!("{owner} needs something indented under it"));
+            return self.refuse(error.help("indent it by two more spaces; to do nothing, write SKIP"));
+        }
+        let mut count = 0;
+        let components = self.components(|parser| {
+            let start = parser.span();
+            let component = parse(parser)?;
+            count += 1;
+            if count == most + 1 {
+                let allowed = if most == 1 { "one component" } else { "two components" };
+                let error = Diagnostic::error(start, format!("{owner} takes only {allowed}"));
+                parser.session.report(error.label("this is one more").help("put several processes under a SEQ"));
+            }
+            Ok(component)
+        })?;
+        if components.is_empty() { Err(Reported) } else { Ok(components) }
+    }
+
+    fn one_component<T>(&mut self, owner: &str, parse: impl FnMut(&mut Self) -> Fallible<T>) -> Fallible<T> {
+        Ok(self.some_components(owner, 1, parse)?.swap_remove(0))
+    }
+
+    /// Any specifications, each on its own line, and then what they are for.
+    fn scoped<T>(&mut self, context: Context, item: impl FnOnce(&mut Self) -> Fallible<T>) -> Fallible<Scoped<T>> {
+        let indent = self.indent;
+        let mut specifications: Vec<Specification> = Vec::new();
+        while self.at_specification(context) {
+            let start = self.span();
+            let parsed = self.recovering(|parser| parser.specification(&mut specifications));
+            let next = self.next_indent().filter(|&next| next + INDENT > indent);
+            if next.is_none() || self.peek_at(1) == Kind::Colon {
+                parsed?;
+                let span = specifications.last().map_or(start, |last| last.span);
+                let error = Diagnostic::error(span, "nothing follows this specification");
+                let help = "the process that it is for comes next, at the same indentation";
+                return Err(self.session.report(error.help(help)));
+            }
+            self.start_line(if next == Some(self.indent) { self.indent } else { indent });
+        }
+        Ok(Scoped { specifications, item: item(self)? })
+    }
+}
+
+/// Whether a word is one of those by which occam-pi goes beyond static occam.
+pub(crate) fn is_occam_pi(word: &str) -> bool {
+    matches!(
+        word,
+        "MOBILE" | "FORK" | "FORKING" | "SHARED" | "CLAIM" | "BARRIER" | "SYNC" | "ENROLL" | "RESIGN"
+            | "CLONE" | "REC" | "RECURSIVE" | "EXTENDS" | "SUSPEND" | "MOBILE.CHAN" | "MOBILE.PROC"
+    )
+}
+
+/// The one message for every feature of occam-pi.
+pub(crate) fn occam_pi(span: Span, feature: &str) -> Diagnostic {
+    Diagnostic::error(span, format!("{feature} is occam-pi, which occrun does not run"))
+        .help("occrun runs static occam: it has no MOBILE, FORK, SHARED, BARRIER or recursion")
+}

@@ -1,0 +1,300 @@
+//! Declarations, abbreviations, definitions and allocations.
+
+use std::rc::Rc;
+
+use super::types::{is_base_type, primitive};
+use super::{Context, Parser};
+use crate::lexer::Kind;
+use crate::session::Fallible;
+use crate::syntax::{
+    Abbreviation, Allocation, Formal, Identifier, Mode, Process, Relation, Routine, RoutineBody,
+    Scoped, SimpleProtocol, Specification, SpecificationKind, Type, ValueProcess,
+};
+use crate::{Diagnostic, Dialect};
+
+impl Parser<'_, '_> {
+    pub(super) fn at_specification(&self, context: Context) -> bool {
+        use Kind::*;
+        match self.peek() {
+            Val | Proc | Inline | Protocol | Data | Place | Chan | Timer | Port | Function | Use(_) | Shared | PermitAliases => {
+                return true;
+            }
+            Result => return self.has_specification_mark(1),
+            _ => {}
+        }
+        let base = self.past_brackets(0);
+        let starts_declaration = match self.peek_at(base) {
+            Name(_) => matches!(self.peek_at(base + 1), Name(_)) && base > 0,
+            kind => is_base_type(kind),
+        };
+        context == Context::Process && starts_declaration || self.has_specification_mark(0)
+    }
+
+    /// Whether types and names lead to a token that only a specification has.
+    fn has_specification_mark(&self, start: usize) -> bool {
+        use Kind::*;
+        let mut ahead = start;
+        loop {
+            ahead = self.past_brackets(ahead);
+            match self.peek_at(ahead) {
+                Is | Retypes | Reshapes | Function | Inline | Chan | Timer | Port => return true,
+                Colon => return ahead > start + 1,
+                Query | Bang => return self.peek_at(ahead + 1) == Is,
+                Line if ahead > 0 && self.peek_at(ahead - 1) == Comma => {}
+                kind if kind == Comma || is_base_type(kind) => {}
+                _ => return false,
+            }
+            ahead += 1;
+        }
+    }
+
+    /// Parses one line's worth, which is several specifications in some dialects.
+    pub(super) fn specification(&mut self, into: &mut Vec<Specification>) -> Fallible<()> {
+        let span = self.line_span();
+        let kind = match (self.peek(), self.peek_at(1)) {
+            (Kind::Use(name), _) => {
+                self.advance();
+                SpecificationKind::Use(name)
+            }
+            (Kind::Shared, _) => SpecificationKind::Shared(self.pragma_names()?),
+            (Kind::PermitAliases, _) => SpecificationKind::PermitAliases(self.pragma_names()?),
+            (Kind::Proc, Kind::Open) if self.dialect == Dialect::Draft => return self.named(into),
+            (Kind::Proc, _) | (Kind::Inline, Kind::Proc) => self.procedure()?,
+            (Kind::Function, _) => return self.fail("a FUNCTION starts with the types of its results"),
+            (Kind::Protocol, _) => self.protocol()?,
+            (Kind::Data, _) => self.data_type()?,
+            (Kind::Place, _) => self.allocation()?,
+            _ => return self.named(into),
+        };
+        into.push(Specification { kind, span });
+        Ok(())
+    }
+
+    fn pragma_names(&mut self) -> Fallible<Vec<Identifier>> {
+        self.advance();
+        let names = self.separated(Kind::Comma, Self::identifier)?;
+        self.eat(Kind::Colon);
+        Ok(names)
+    }
+
+    pub(super) fn colon(&mut self) -> Fallible<()> {
+        if self.eat(Kind::Colon) {
+            return Ok(());
+        }
+        let error = match self.peek() {
+            Kind::Line | Kind::End => self.error_here("this specification lacks its colon").help("end it with `:`"),
+            Kind::Becomes | Kind::Equal => self
+                .error_here("a declaration gives no value")
+                .help("assign one afterwards, or write a constant as in `VAL INT n IS 10:`"),
+            Kind::OpenSquare => self.error_here("an array's length comes before its type").help("write it as in `[10]INT a:`"),
+            _ => return self.expected("`:`"),
+        };
+        self.refuse(error)
+    }
+
+    /// The colon, alone on a line, that ends a definition of several lines.
+    fn closing_colon(&mut self, name: Identifier) -> Fallible<()> {
+        let indent = self.indent;
+        if self.next_indent().is_some_and(|next| next + super::INDENT > indent) && self.peek_at(1) == Kind::Colon {
+            self.start_line(indent);
+            self.advance();
+            return Ok(());
+        }
+        let message = format!("the definition of `{}` lacks its closing colon", self.session.spelling(name.symbol));
+        let help = "end it with `:` on a line of its own, indented like its first line";
+        Err(self.session.report(Diagnostic::error(name.span, message).help(help)))
+    }
+
+    fn mode(&mut self) -> Option<Mode> {
+        let span = self.span();
+        if self.eat(Kind::Val) {
+            return Some(Mode::Value);
+        }
+        if self.eat(Kind::Result) {
+            self.extension(span, "RESULT before a type", Dialect::Kroc);
+            return Some(Mode::Reference);
+        }
+        let before_type = match self.peek_at(1) {
+            Kind::Name(_) => matches!(self.peek_at(2), Kind::Name(_)),
+            kind => kind == Kind::OpenSquare || primitive(kind).is_some(),
+        };
+        (before_type && self.eat_word("INITIAL")).then(|| {
+            self.extension(span, "INITIAL", Dialect::Kroc);
+            Mode::Initial
+        })
+    }
+
+    /// Whether a name that is being specified comes next, with no specifier before it.
+    fn at_bare_name(&self) -> bool {
+        use Kind::*;
+        matches!(self.peek(), Name(_))
+            && matches!(self.peek_at(1), Is | Retypes | Reshapes | Query | Bang | Equal | Becomes | Colon | Close)
+    }
+
+    /// A declaration, an abbreviation or a function.
+    fn named(&mut self, into: &mut Vec<Specification>) -> Fallible<()> {
+        let span = self.line_span();
+        let inline = self.eat(Kind::Inline);
+        let mode = self.mode();
+        let specifier = if self.at_bare_name() { None } else { Some(self.ty()?) };
+        if let (None, Some(ty)) = (mode, &specifier)
+            && (inline || matches!(self.peek(), Kind::Comma | Kind::Function | Kind::Inline))
+        {
+            let kind = self.function(ty.clone(), inline)?;
+            into.push(Specification { kind, span });
+            return Ok(());
+        }
+        let mut name = self.identifier()?;
+        if let (None, Some(ty)) = (mode, &specifier)
+            && !matches!(self.peek(), Kind::Is | Kind::Retypes | Kind::Reshapes | Kind::Query | Kind::Bang)
+        {
+            let mut names = vec![name];
+            if self.eat(Kind::Comma) {
+                names.extend(self.separated(Kind::Comma, Self::identifier)?);
+            }
+            into.push(Specification { kind: SpecificationKind::Declare(ty.clone(), names), span });
+            return self.colon();
+        }
+        loop {
+            let abbreviation = self.abbreviation(mode.unwrap_or(Mode::Reference), specifier.clone(), name)?;
+            into.push(Specification { kind: SpecificationKind::Abbreviate(Box::new(abbreviation)), span });
+            if self.dialect != Dialect::Draft || !self.eat(Kind::Comma) {
+                return self.colon();
+            }
+            name = self.identifier()?;
+        }
+    }
+
+    fn abbreviation(&mut self, mode: Mode, specifier: Option<Type>, name: Identifier) -> Fallible<Abbreviation> {
+        let direction = self.direction();
+        let relation = match self.peek() {
+            Kind::Is => Relation::Is,
+            Kind::Retypes => Relation::Retypes,
+            Kind::Reshapes => Relation::Reshapes,
+            _ => return self.expected("`IS`"),
+        };
+        self.advance();
+        Ok(Abbreviation { mode, specifier, name, direction, relation, value: self.expression()? })
+    }
+
+    fn formals(&mut self) -> Fallible<Vec<Formal>> {
+        let mut last: Option<(Mode, Type)> = None;
+        self.parenthesised(|parser| {
+            let shares_specifier = parser.at_bare_name() || parser.word_at(0).is_some() && parser.peek_at(1) == Kind::Comma;
+            let (mode, specifier) = match last.clone() {
+                Some(last) if shares_specifier => last,
+                None if shares_specifier => return parser.fail("this parameter has no type"),
+                _ => (parser.mode().unwrap_or(Mode::Reference), parser.ty()?),
+            };
+            last = Some((mode, specifier.clone()));
+            Ok(Formal { mode, specifier, name: parser.identifier()?, direction: parser.direction() })
+        })
+    }
+
+    fn procedure(&mut self) -> Fallible<SpecificationKind> {
+        let inline = self.eat(Kind::Inline);
+        self.advance();
+        let name = self.identifier()?;
+        let formals = self.formals()?;
+        let body = RoutineBody::Process(self.body("a PROC")?);
+        self.closing_colon(name)?;
+        Ok(SpecificationKind::Routine(Rc::new(Routine { name, inline, formals, body })))
+    }
+
+    /// After the first result type.
+    fn function(&mut self, first: Type, inline: bool) -> Fallible<SpecificationKind> {
+        let mut types = vec![first];
+        while self.eat(Kind::Comma) {
+            types.push(self.ty()?);
+        }
+        let inline = self.eat(Kind::Inline) || inline;
+        self.expect(Kind::Function)?;
+        if let Kind::String(_) = self.peek() {
+            return Err(self.session.report(super::occam_pi(self.span(), "a user-defined operator")));
+        }
+        let name = self.identifier()?;
+        let formals = self.formals()?;
+        let value_process = if self.eat(Kind::Is) {
+            let item = ValueProcess { body: Process::skip(name.span), results: self.expressions()? };
+            self.colon()?;
+            Scoped { specifications: Vec::new(), item }
+        } else {
+            let value_process = self.one_component("a FUNCTION", Self::value_process)?;
+            self.closing_colon(name)?;
+            value_process
+        };
+        let body = RoutineBody::Function(types, value_process);
+        Ok(SpecificationKind::Routine(Rc::new(Routine { name, inline, formals, body })))
+    }
+
+    fn sequential_protocol(&mut self) -> Fallible<Vec<SimpleProtocol>> {
+        self.separated(Kind::Semicolon, Self::simple_protocol)
+    }
+
+    fn protocol(&mut self) -> Fallible<SpecificationKind> {
+        self.advance();
+        let name = self.identifier()?;
+        if self.eat(Kind::Is) {
+            let items = self.sequential_protocol()?;
+            self.colon()?;
+            return Ok(SpecificationKind::Protocol(name, items));
+        }
+        let variants = self.one_component("a PROTOCOL without IS", |parser| {
+            parser.expect(Kind::Case)?;
+            parser.components(|parser| {
+                let tag = parser.identifier()?;
+                let has_items = parser.eat(Kind::Semicolon);
+                Ok((tag, if has_items { parser.sequential_protocol()? } else { Vec::new() }))
+            })
+        })?;
+        self.closing_colon(name)?;
+        Ok(SpecificationKind::VariantProtocol(name, variants))
+    }
+
+    fn data_type(&mut self) -> Fallible<SpecificationKind> {
+        self.advance();
+        self.expect(Kind::Type)?;
+        let name = self.identifier()?;
+        if self.eat(Kind::Is) {
+            let ty = self.ty()?;
+            self.colon()?;
+            return Ok(SpecificationKind::DataType(name, ty));
+        }
+        let (packed, fields) = self.one_component("a DATA TYPE without IS", |parser| {
+            let packed = parser.eat(Kind::Packed);
+            parser.expect(Kind::Record)?;
+            let fields = parser.components(|parser| {
+                let field = (parser.ty()?, parser.separated(Kind::Comma, Self::identifier)?);
+                parser.colon()?;
+                Ok(field)
+            })?;
+            Ok((packed, fields))
+        })?;
+        self.closing_colon(name)?;
+        Ok(SpecificationKind::Record { name, packed, fields })
+    }
+
+    pub(super) fn allocation(&mut self) -> Fallible<SpecificationKind> {
+        self.advance();
+        let placed = Box::new(self.operand()?);
+        let allocation = if self.eat(Kind::At) {
+            if self.word_at(0) == Some("WORKSPACE") && self.peek_at(1) != Kind::Colon {
+                self.advance();
+                self.expression()?;
+                Allocation::Workspace
+            } else {
+                Allocation::At(Box::new(self.expression()?))
+            }
+        } else if !self.eat_word("IN") {
+            return self.expected("`AT` or `IN`");
+        } else if self.eat_word("WORKSPACE") {
+            Allocation::Workspace
+        } else if self.eat_word("VECSPACE") {
+            Allocation::Vecspace
+        } else {
+            return self.expected("`WORKSPACE` or `VECSPACE`");
+        };
+        self.colon()?;
+        Ok(SpecificationKind::Place(placed, allocation))
+    }
+}
