@@ -7,12 +7,20 @@ mod analysis;
 mod compile;
 mod diagnostic;
 mod explain;
+mod dialect;
+mod lexer;
 pub mod library;
 pub mod limits;
 pub mod mapping;
 mod options;
 pub mod placement;
+mod parser;
+mod session;
 mod source;
+mod syntax;
+mod text;
+mod typecheck;
+mod units;
 pub mod tree;
 pub mod usage;
 
@@ -24,6 +32,7 @@ pub use diagnostic::{Diagnostic, Failure, Label, MessageFormat, Severity};
 pub use explain::{Explainer, Location};
 pub use options::{Dialect, ErrorMode, Options};
 pub use source::{FileId, MemoryFiles, Position, SourceFile, SourceMap, SourceProvider, Span};
+pub use text::{Decoded, decode_text};
 
 /// A program that obeys the rules of syntax, scope and type.
 #[derive(Debug)]
@@ -35,15 +44,14 @@ pub struct Checked {
 }
 
 /// Reads, parses and type-checks the program at `path`. The usage and alias rules come later.
-pub fn check(
-    path: &Path,
-    _files: &dyn SourceProvider,
-    _options: &Options,
-) -> Result<Checked, Failure> {
-    let message = format!("cannot parse {}: there is no parser", path.display());
-    Err(Failure {
-        sources: SourceMap::default(),
-        diagnostics: vec![Diagnostic::general(message)],
+pub fn check(path: &Path, files: &dyn SourceProvider, options: &Options) -> Result<Checked, Failure> {
+    with_deep_stack(|| {
+        let mut session = session::Session::new(files, options);
+        let file = session.open_main(path);
+        match file.and_then(|file| typecheck::check(&mut session, &file)) {
+            Ok(program) => Ok(Checked { program, warnings: session.diagnostics }),
+            Err(session::Reported) => Err(Failure { sources: session.sources, diagnostics: session.diagnostics }),
+        }
     })
 }
 

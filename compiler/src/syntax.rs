@@ -320,6 +320,8 @@ pub(crate) struct Routine {
     pub(crate) inline: bool,
     pub(crate) formals: Vec<Formal>,
     pub(crate) body: RoutineBody,
+    /// The whole definition.
+    pub(crate) span: Span,
 }
 
 #[derive(Debug, Clone)]

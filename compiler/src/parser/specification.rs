@@ -198,7 +198,7 @@ impl Parser<'_, '_> {
         let formals = self.formals()?;
         let body = RoutineBody::Process(self.body("a PROC")?);
         self.closing_colon(name)?;
-        Ok(SpecificationKind::Routine(Rc::new(Routine { name, inline, formals, body })))
+        Ok(SpecificationKind::Routine(Rc::new(Routine { name, inline, formals, body, span: self.since(name.span) })))
     }
 
     /// After the first result type.
@@ -224,7 +224,7 @@ impl Parser<'_, '_> {
             value_process
         };
         let body = RoutineBody::Function(types, value_process);
-        Ok(SpecificationKind::Routine(Rc::new(Routine { name, inline, formals, body })))
+        Ok(SpecificationKind::Routine(Rc::new(Routine { name, inline, formals, body, span: self.since(name.span) })))
     }
 
     fn sequential_protocol(&mut self) -> Fallible<Vec<SimpleProtocol>> {

@@ -1,0 +1,193 @@
+//! What each name means at this point, and what to say when it means nothing.
+
+use std::rc::Rc;
+
+use super::Checker;
+use super::routine::{Signature, Template};
+use super::types::{Protocol, Ty};
+use crate::lexer::Kind;
+use crate::session::{Fallible, Reported, Symbol};
+use crate::syntax::Identifier;
+use crate::tree::{Constant, NameId};
+use crate::{Diagnostic, FileId, library, parser};
+
+#[derive(Debug, Clone)]
+pub(super) enum Meaning {
+    /// Its specification has an error.
+    Unknown,
+    /// A variable, run-time value, channel, timer or port.
+    Object(NameId, Ty),
+    Constant(Constant, Ty),
+    Type(Ty),
+    Protocol(Rc<Protocol>),
+    Routine(Rc<Signature>),
+    Template(Rc<Template>),
+}
+
+/// How a name came into scope.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Origin {
+    /// By a specification that is pointless unless the name is used.
+    Local,
+    /// As a parameter, index or console channel, which may well go unused.
+    Given,
+    /// From another unit.
+    Imported,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Binding {
+    pub(super) name: Identifier,
+    pub(super) meaning: Meaning,
+    pub(super) origin: Origin,
+    pub(super) used: bool,
+    /// The position of the binding that this one hides.
+    hides: Option<usize>,
+}
+
+/// A stack of bindings, with the innermost of each symbol found in one step.
+#[derive(Debug, Default)]
+pub(super) struct Scopes {
+    bindings: Vec<Binding>,
+    innermost: Vec<Option<usize>>,
+}
+
+impl Scopes {
+    pub(super) fn height(&self) -> usize {
+        self.bindings.len()
+    }
+
+    pub(super) fn bind(&mut self, name: Identifier, meaning: Meaning, origin: Origin) {
+        self.push(Binding { name, meaning, origin, used: false, hides: None });
+    }
+
+    pub(super) fn push(&mut self, mut binding: Binding) {
+        let slot = binding.name.symbol.0 as usize;
+        if slot >= self.innermost.len() {
+            self.innermost.resize(slot + 1, None);
+        }
+        binding.hides = self.innermost[slot].replace(self.bindings.len());
+        self.bindings.push(binding);
+    }
+
+    /// Takes the bindings above `height` out of scope, and gives them outermost first.
+    pub(super) fn unwind(&mut self, height: usize) -> Vec<Binding> {
+        let removed = self.bindings.split_off(height);
+        for binding in removed.iter().rev() {
+            self.innermost[binding.name.symbol.0 as usize] = binding.hides;
+        }
+        removed
+    }
+
+    /// Whether the binding at a position in the stack has been looked up.
+    pub(super) fn was_used(&self, position: usize) -> bool {
+        self.bindings[position].used
+    }
+
+    pub(super) fn find(&mut self, symbol: Symbol) -> Option<&mut Binding> {
+        let position = (*self.innermost.get(symbol.0 as usize)?)?;
+        self.bindings.get_mut(position)
+    }
+}
+
+impl Checker<'_, '_> {
+    pub(super) fn bind(&mut self, name: Identifier, meaning: Fallible<Meaning>) {
+        self.unit.scopes.bind(name, meaning.unwrap_or(Meaning::Unknown), Origin::Local);
+    }
+
+    /// Runs `check`, and ends the scope of whatever it binds.
+    pub(super) fn in_scope<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> T {
+        let (height, initial_nesting) = (self.unit.scopes.height(), self.unit.initial_nesting);
+        let result = check(self);
+        self.unit.initial_nesting = initial_nesting;
+        for binding in self.unit.scopes.unwind(height) {
+            self.warn_if_unused(&binding);
+        }
+        result
+    }
+
+    /// Other files are libraries, of which any one program uses only a part.
+    pub(super) fn warn_if_unused(&mut self, binding: &Binding) {
+        let Identifier { symbol, span } = binding.name;
+        let is_written_here = span.file == FileId(0) && self.session.sources.text(span) == self.spelling(symbol);
+        if !binding.used && binding.origin == Origin::Local && is_written_here && self.session.errors() == 0 {
+            let message = format!("`{}` is never used", self.spelling(symbol));
+            self.session.report(Diagnostic::warning(span, message));
+        }
+    }
+
+    pub(super) fn look_up(&mut self, name: Identifier) -> Fallible<Meaning> {
+        let meaning = match self.unit.scopes.find(name.symbol) {
+            Some(binding) => {
+                binding.used = true;
+                Some(binding.meaning.clone())
+            }
+            None => self.predefined(name)?,
+        };
+        match meaning {
+            Some(Meaning::Unknown) => Err(Reported),
+            Some(meaning) => Ok(meaning),
+            None if self.imports.has_failed || self.session.has_given_up() => Err(Reported),
+            None => {
+                let error = self.undeclared(name);
+                // The other uses of it in this scope are the same mistake.
+                self.unit.scopes.bind(name, Meaning::Unknown, Origin::Given);
+                self.refuse(error)
+            }
+        }
+    }
+
+    fn undeclared(&self, name: Identifier) -> Diagnostic {
+        let word = self.spelling(name.symbol);
+        if parser::is_occam_pi(word) {
+            return parser::occam_pi(name.span, &format!("`{word}`"));
+        }
+        if self.unit.frames.iter().any(|frame| frame.routine == Some(name.symbol)) {
+            let error = parser::occam_pi(name.span, "recursion");
+            return error.label(format!("`{word}` is not in scope until its definition ends"));
+        }
+        let error = Diagnostic::error(name.span, format!("`{word}` is not declared"));
+        let capitals = word.to_ascii_uppercase();
+        if let Some(unit) = library::unit_defining(word) {
+            return error.help(format!("it is in a library: add `#USE \"{unit}\"`"));
+        }
+        let visible = self.unit.scopes.bindings.iter().rev().filter(|binding| !matches!(binding.meaning, Meaning::Unknown));
+        let visible = visible.map(|binding| self.spelling(binding.name.symbol));
+        let mut predefined: Vec<&str> = library::predefined_names().collect();
+        predefined.sort_unstable();
+        if let Some(similar) = closest(word, visible.chain(predefined)) {
+            error.help(format!("did you mean `{similar}`?"))
+        } else if Kind::keyword(&capitals).is_some() {
+            error.help(format!("keywords are in capitals: did you mean `{capitals}`?"))
+        } else {
+            error
+        }
+    }
+
+    /// Says that a name is the wrong kind of thing.
+    pub(super) fn not_a<T>(&mut self, name: Identifier, meaning: &Meaning, wanted: &str) -> Fallible<T> {
+        let what = match meaning {
+            Meaning::Unknown => return Err(Reported),
+            Meaning::Object(_, ty) => ty.to_string(),
+            Meaning::Constant(..) => "a constant".to_owned(),
+            Meaning::Type(_) => "a type".to_owned(),
+            Meaning::Protocol(_) => "a protocol".to_owned(),
+            Meaning::Routine(signature) if !signature.results.is_empty() => "a FUNCTION".to_owned(),
+            Meaning::Routine(_) | Meaning::Template(_) => "a PROC".to_owned(),
+        };
+        self.fail(name.span, format!("`{}` is {what}, not {wanted}", self.spelling(name.symbol)))
+    }
+}
+
+/// The first of the candidates nearest to `word`, if it is near enough to be what was meant.
+pub(super) fn closest<'c>(word: &str, candidates: impl Iterator<Item = &'c str>) -> Option<&'c str> {
+    const LONGEST: usize = 64;
+    let tolerance = (word.len() / 3).min(3);
+    let lower = word.to_ascii_lowercase();
+    candidates
+        .filter(|candidate| word.len() <= LONGEST && candidate.len().abs_diff(word.len()) <= tolerance)
+        .map(|candidate| (strsim::osa_distance(&lower, &candidate.to_ascii_lowercase()), candidate))
+        .filter(|&(distance, _)| distance <= tolerance)
+        .min_by_key(|&(distance, _)| distance)
+        .map(|(_, candidate)| candidate)
+}
