@@ -6,22 +6,22 @@
 mod analysis;
 mod compile;
 mod diagnostic;
-mod explain;
 mod dialect;
+mod explain;
 mod lexer;
 pub mod library;
 pub mod limits;
 pub mod mapping;
 mod options;
-pub mod placement;
 mod parser;
+pub mod placement;
 mod session;
 mod source;
 mod syntax;
 mod text;
+pub mod tree;
 mod typecheck;
 mod units;
-pub mod tree;
 pub mod usage;
 
 use std::path::Path;
@@ -44,13 +44,23 @@ pub struct Checked {
 }
 
 /// Reads, parses and type-checks the program at `path`. The usage and alias rules come later.
-pub fn check(path: &Path, files: &dyn SourceProvider, options: &Options) -> Result<Checked, Failure> {
+pub fn check(
+    path: &Path,
+    files: &dyn SourceProvider,
+    options: &Options,
+) -> Result<Checked, Failure> {
     with_deep_stack(|| {
         let mut session = session::Session::new(files, options);
         let file = session.open_main(path);
         match file.and_then(|file| typecheck::check(&mut session, &file)) {
-            Ok(program) => Ok(Checked { program, warnings: session.diagnostics }),
-            Err(session::Reported) => Err(Failure { sources: session.sources, diagnostics: session.diagnostics }),
+            Ok(program) => Ok(Checked {
+                program,
+                warnings: session.diagnostics,
+            }),
+            Err(session::Reported) => Err(Failure {
+                sources: session.sources,
+                diagnostics: session.diagnostics,
+            }),
         }
     })
 }

@@ -50,7 +50,10 @@ impl<'a> Session<'a> {
             options,
             sources: SourceMap::default(),
             diagnostics: Vec::new(),
-            checks: Checks { usage: true, alias: true },
+            checks: Checks {
+                usage: true,
+                alias: true,
+            },
             strings: Vec::new(),
             errors: 0,
             bytes_lexed: 0,
@@ -119,7 +122,10 @@ impl<'a> Session<'a> {
 
     fn too_much_source(&mut self, asked_at: Option<Span>) -> Reported {
         let limit = limits::SOURCE_BYTES >> 20;
-        self.give_up(error_at(asked_at, format!("the source is past the limit of {limit} MiB")))
+        self.give_up(error_at(
+            asked_at,
+            format!("the source is past the limit of {limit} MiB"),
+        ))
     }
 
     /// Reads the file that the user named.
@@ -132,11 +138,14 @@ impl<'a> Session<'a> {
 
     pub(crate) fn open_built_in(&mut self, name: &str, text: &str) -> File {
         let name = format!("<built-in>/{name}");
-        let file = self.files.entry(PathBuf::from(&name)).or_insert_with(|| File {
-            id: self.sources.add(name, text.to_owned(), true),
-            text: text.into(),
-            code_page: false,
-        });
+        let file = self
+            .files
+            .entry(PathBuf::from(&name))
+            .or_insert_with(|| File {
+                id: self.sources.add(name, text.to_owned(), true),
+                text: text.into(),
+                code_page: false,
+            });
         file.clone()
     }
 
@@ -148,7 +157,11 @@ impl<'a> Session<'a> {
         };
         let beside = [asker, &self.paths[&FileId(0)]].map(|path| path.parent().unwrap_or(path));
         let include_dirs = self.options.include_dirs.iter().map(PathBuf::as_path);
-        let mut folders: Vec<_> = beside.into_iter().chain(include_dirs).map(Path::to_owned).collect();
+        let mut folders: Vec<_> = beside
+            .into_iter()
+            .chain(include_dirs)
+            .map(Path::to_owned)
+            .collect();
         folders.dedup();
         for folder in &folders {
             for name in names {
@@ -202,7 +215,9 @@ impl<'a> Session<'a> {
         match self.provider.read(path) {
             Ok(bytes) => self.add(path, &bytes, Some(asked_at)).map(Some),
             Err(error) => match error.kind() {
-                ErrorKind::NotFound | ErrorKind::IsADirectory | ErrorKind::NotADirectory => Ok(None),
+                ErrorKind::NotFound | ErrorKind::IsADirectory | ErrorKind::NotADirectory => {
+                    Ok(None)
+                }
                 _ => Err(self.unreadable(path, &error, Some(asked_at))),
             },
         }
@@ -220,7 +235,9 @@ impl<'a> Session<'a> {
         let file = File {
             text: decoded.text.as_str().into(),
             code_page: decoded.code_page,
-            id: self.sources.add(path.display().to_string(), decoded.text, false),
+            id: self
+                .sources
+                .add(path.display().to_string(), decoded.text, false),
         };
         self.files.insert(path.to_owned(), file.clone());
         self.paths.insert(file.id, path.to_owned());
@@ -228,7 +245,10 @@ impl<'a> Session<'a> {
     }
 
     fn unreadable(&mut self, path: &Path, error: &std::io::Error, at: Option<Span>) -> Reported {
-        self.report(error_at(at, format!("cannot read {}: {error}", path.display())))
+        self.report(error_at(
+            at,
+            format!("cannot read {}: {error}", path.display()),
+        ))
     }
 }
 

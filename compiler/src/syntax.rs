@@ -100,7 +100,11 @@ pub(crate) enum ExpressionKind {
     Decorated(Box<Expression>, Type),
     Parenthesised(Box<Expression>),
     Subscript(Box<Expression>, Box<Expression>),
-    Segment { array: Box<Expression>, start: Option<Box<Expression>>, count: Option<Box<Expression>> },
+    Segment {
+        array: Box<Expression>,
+        start: Option<Box<Expression>>,
+        count: Option<Box<Expression>>,
+    },
     /// KRoC's `channel?` and `channel!`
     Directed(Box<Expression>, Direction),
     Monadic(Monadic, Box<Expression>),
@@ -132,7 +136,9 @@ impl Expression {
             Kind::Truth(_) => Some(Untyped::Truth),
             Kind::Table(components) => components
                 .iter()
-                .try_fold(Untyped::Integer, |so_far, next| Some(so_far.max(next.untyped?))),
+                .try_fold(Untyped::Integer, |so_far, next| {
+                    Some(so_far.max(next.untyped?))
+                }),
             Kind::Parenthesised(inner)
             | Kind::Monadic(_, inner)
             | Kind::Constructor(_, inner)
@@ -143,14 +149,21 @@ impl Expression {
             Kind::Dyadic(_, left, right) => left.untyped.zip(right.untyped).map(|(a, b)| a.max(b)),
             _ => None,
         };
-        Self { kind, span, untyped }
+        Self {
+            kind,
+            span,
+            untyped,
+        }
     }
 }
 
 /// Whether an operator gives a `BOOL` whatever its operands are.
 pub(crate) fn is_comparison(operator: Dyadic) -> bool {
     use Dyadic::*;
-    matches!(operator, Equal | NotEqual | Less | LessOrEqual | Greater | GreaterOrEqual | After)
+    matches!(
+        operator,
+        Equal | NotEqual | Less | LessOrEqual | Greater | GreaterOrEqual | After
+    )
 }
 
 #[derive(Debug, Clone)]
@@ -277,7 +290,11 @@ pub(crate) enum SpecificationKind {
     Abbreviate(Box<Abbreviation>),
     Routine(Rc<Routine>),
     DataType(Identifier, Type),
-    Record { name: Identifier, packed: bool, fields: Vec<(Type, Vec<Identifier>)> },
+    Record {
+        name: Identifier,
+        packed: bool,
+        fields: Vec<(Type, Vec<Identifier>)>,
+    },
     Protocol(Identifier, Vec<SimpleProtocol>),
     VariantProtocol(Identifier, Vec<(Identifier, Vec<SimpleProtocol>)>),
     Place(Box<Expression>, Allocation),

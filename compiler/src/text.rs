@@ -33,8 +33,13 @@ pub fn decode_text(bytes: &[u8]) -> Decoded {
     text.truncate(text.trim_end_matches('\0').len());
     if text.contains(['\r', BYTE_ORDER_MARK]) {
         // A file that was converted twice has CR CR LF, and files joined by `cat` have several marks.
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
-        text = text.trim_start_matches(BYTE_ORDER_MARK).replace("\n\u{FEFF}", "\n");
+        text = text
+            .replace("\r\r\n", "\n")
+            .replace("\r\n", "\n")
+            .replace('\r', "\n");
+        text = text
+            .trim_start_matches(BYTE_ORDER_MARK)
+            .replace("\n\u{FEFF}", "\n");
     }
     Decoded { text, code_page }
 }
@@ -50,5 +55,7 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
 
 fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> String {
     let units = bytes.as_chunks().0.iter().copied().map(unit);
-    units.map(|unit| char::from_u32(unit).unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
+    units
+        .map(|unit| char::from_u32(unit).unwrap_or(char::REPLACEMENT_CHARACTER))
+        .collect()
 }

@@ -13,7 +13,11 @@ pub(crate) enum Used {
 }
 
 /// The file whose text an `#INCLUDE` stands for, or `None` if it names a unit to be used instead.
-pub(crate) fn find_included(session: &mut Session, name: &str, span: Span) -> Fallible<Option<File>> {
+pub(crate) fn find_included(
+    session: &mut Session,
+    name: &str,
+    span: Span,
+) -> Fallible<Option<File>> {
     // The original headers of the built-in libraries describe compiled code that is not here.
     if built_in(name).is_some() && is_library_name(name) {
         return Ok(None);
@@ -30,7 +34,9 @@ pub(crate) fn find_used(session: &mut Session, name: &str, span: Span) -> Fallib
     if let Some(sources) = built_in(name).filter(|_| is_library_name(name)) {
         return Ok(Used::BuiltIn(sources));
     }
-    let stem = name.rsplit_once('.').filter(|(_, extension)| is_compiled(extension));
+    let stem = name
+        .rsplit_once('.')
+        .filter(|(_, extension)| is_compiled(extension));
     let names = match stem {
         Some((stem, _)) => vec![format!("{stem}.occ")],
         None => vec![format!("{name}.occ"), name.to_owned()],
@@ -48,17 +54,31 @@ fn built_in(name: &str) -> Option<&'static [Source]> {
 
 fn is_library_name(name: &str) -> bool {
     let extension = Path::new(name).extension().unwrap_or_default();
-    ["lib", "module"].iter().any(|known| extension.eq_ignore_ascii_case(known))
+    ["lib", "module"]
+        .iter()
+        .any(|known| extension.eq_ignore_ascii_case(known))
 }
 
 /// The toolsets name compiled and linked units by processor type and error mode, as in `.t8h`.
 fn is_compiled(extension: &str) -> bool {
     let extension = extension.to_ascii_lowercase();
-    let by_target = matches!(extension.as_bytes(), [b't' | b'c', b'2'..=b'9' | b'a' | b'b', b'h' | b's' | b'u' | b'x']);
-    by_target || matches!(extension.as_str(), "tco" | "tce" | "lku" | "lib" | "module" | "tsr" | "o")
+    let by_target = matches!(
+        extension.as_bytes(),
+        [
+            b't' | b'c',
+            b'2'..=b'9' | b'a' | b'b',
+            b'h' | b's' | b'u' | b'x'
+        ]
+    );
+    by_target
+        || matches!(
+            extension.as_str(),
+            "tco" | "tce" | "lku" | "lib" | "module" | "tsr" | "o"
+        )
 }
 
 fn not_found(session: &mut Session, name: &str, span: Span) -> Reported {
     let error = Diagnostic::error(span, format!("cannot find `{name}`"));
-    session.report(error.help("it is looked for beside this file, and in each folder given with -I"))
+    session
+        .report(error.help("it is looked for beside this file, and in each folder given with -I"))
 }

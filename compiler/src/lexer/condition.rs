@@ -24,7 +24,9 @@ type Definitions = HashMap<String, Definition>;
 impl Definition {
     /// The value in `-D NAME=VALUE`. The shell has usually taken a string's quotes.
     fn from_command_line(value: &str) -> Self {
-        let hexadecimal = value.strip_prefix('#').map(|digits| i64::from_str_radix(digits, 16));
+        let hexadecimal = value
+            .strip_prefix('#')
+            .map(|digits| i64::from_str_radix(digits, 16));
         let is_real = value.contains('.') && value.parse::<f64>().is_ok();
         match (value, hexadecimal.unwrap_or_else(|| value.parse())) {
             (_, Ok(integer)) => Self::Integer(integer),
@@ -32,7 +34,9 @@ impl Definition {
             ("FALSE", _) => Self::Truth(false),
             _ if is_real => Self::Real(value.to_owned()),
             _ => {
-                let unquoted = value.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+                let unquoted = value
+                    .strip_prefix('"')
+                    .and_then(|rest| rest.strip_suffix('"'));
                 Self::Text(unquoted.unwrap_or(value).as_bytes().into())
             }
         }
@@ -44,15 +48,20 @@ impl Definition {
             Self::Nothing => return None,
             Self::Truth(truth) => (false, if *truth { Kind::True } else { Kind::False }),
             Self::Integer(value) => (*value < 0, Kind::Decimal(value.unsigned_abs())),
-            Self::Real(text) => {
-                (text.starts_with('-'), Kind::Real(session.intern(text.trim_start_matches('-'))))
-            }
+            Self::Real(text) => (
+                text.starts_with('-'),
+                Kind::Real(session.intern(text.trim_start_matches('-'))),
+            ),
             Self::Text(bytes) => {
                 session.strings.push(bytes.clone());
                 (false, Kind::String(session.strings.len() as u32 - 1))
             }
         };
-        Some(if negative { vec![Kind::Open, Kind::Subtract, literal, Kind::Close] } else { vec![literal] })
+        Some(if negative {
+            vec![Kind::Open, Kind::Subtract, literal, Kind::Close]
+        } else {
+            vec![literal]
+        })
     }
 }
 
@@ -67,25 +76,51 @@ pub(super) fn predefined(options: &Options) -> Definitions {
         ("COMPILER.OCCRUN", Definition::Nothing),
     ];
     let given = options.defines.iter().map(|(name, value)| {
-        (name.as_str(), value.as_deref().map_or(Definition::Nothing, Definition::from_command_line))
+        (
+            name.as_str(),
+            value
+                .as_deref()
+                .map_or(Definition::Nothing, Definition::from_command_line),
+        )
     });
-    target.into_iter().chain(given).map(|(name, value)| (name.to_owned(), value)).collect()
+    target
+        .into_iter()
+        .chain(given)
+        .map(|(name, value)| (name.to_owned(), value))
+        .collect()
 }
 
 /// The truth of the condition of an `#IF` or `#ELIF`.
-pub(super) fn test(session: &mut Session, definitions: &Definitions, tokens: &[Token], directive: Span) -> Fallible<bool> {
+pub(super) fn test(
+    session: &mut Session,
+    definitions: &Definitions,
+    tokens: &[Token],
+    directive: Span,
+) -> Fallible<bool> {
     match evaluate(session, definitions, tokens, directive)? {
         Definition::Truth(truth) => Ok(truth),
         _ => {
             let error = Diagnostic::error(directive, "this condition is neither TRUE nor FALSE");
-            Err(session.report(error.help("compare the value with another, or write `DEFINED (NAME)`")))
+            Err(session
+                .report(error.help("compare the value with another, or write `DEFINED (NAME)`")))
         }
     }
 }
 
 /// The value of an expression. A fault at its end is reported at `last` if it has no tokens.
-pub(super) fn evaluate(session: &mut Session, definitions: &Definitions, tokens: &[Token], last: Span) -> Fallible<Definition> {
-    let mut evaluator = Evaluator { session, definitions, tokens, last, depth: 0 };
+pub(super) fn evaluate(
+    session: &mut Session,
+    definitions: &Definitions,
+    tokens: &[Token],
+    last: Span,
+) -> Fallible<Definition> {
+    let mut evaluator = Evaluator {
+        session,
+        definitions,
+        tokens,
+        last,
+        depth: 0,
+    };
     let value = evaluator.expression(true)?;
     match evaluator.next() {
         Kind::End => Ok(value),
@@ -143,7 +178,10 @@ impl Evaluator<'_, '_> {
     fn operand(&mut self, needed: bool) -> Fallible<Definition> {
         self.depth += 1;
         if self.depth > limits::NESTING {
-            return self.fail(format!("this is nested past the limit of {} levels", limits::NESTING));
+            return self.fail(format!(
+                "this is nested past the limit of {} levels",
+                limits::NESTING
+            ));
         }
         let value = match self.next() {
             Kind::Invalid => return Err(Reported),
@@ -162,8 +200,12 @@ impl Evaluator<'_, '_> {
             }
             operator @ (Kind::Not | Kind::Subtract) => match (operator, self.operand(needed)?) {
                 (Kind::Not, Definition::Truth(truth)) => Definition::Truth(!truth),
-                (Kind::Subtract, Definition::Integer(value)) => Definition::Integer(value.wrapping_neg()),
-                (Kind::Subtract, Definition::Real(text)) if !text.starts_with('-') => Definition::Real(format!("-{text}")),
+                (Kind::Subtract, Definition::Integer(value)) => {
+                    Definition::Integer(value.wrapping_neg())
+                }
+                (Kind::Subtract, Definition::Real(text)) if !text.starts_with('-') => {
+                    Definition::Real(format!("-{text}"))
+                }
                 _ if !needed => Definition::Nothing,
                 _ => return self.fail("the operator before this does not apply to it"),
             },
@@ -193,7 +235,9 @@ impl Evaluator<'_, '_> {
         if bracketed {
             self.close()?;
         }
-        Ok(Definition::Truth(self.definitions.contains_key(self.session.spelling(name))))
+        Ok(Definition::Truth(
+            self.definitions.contains_key(self.session.spelling(name)),
+        ))
     }
 
     fn close(&mut self) -> Fallible<()> {
@@ -213,15 +257,17 @@ fn apply(operator: Kind, left: &Definition, right: &Definition) -> Option<Defini
         (Kind::Multiply, Integer(a), Integer(b)) => Integer(a.checked_mul(*b)?),
         (Kind::Divide, Integer(a), Integer(b)) => Integer(a.checked_div(*b)?),
         (Kind::Backslash | Kind::Rem, Integer(a), Integer(b)) => Integer(a.checked_rem(*b)?),
-        (_, Truth(_), Truth(_)) | (_, Integer(_), Integer(_)) | (_, Text(_), Text(_)) => Truth(match operator {
-            Kind::Equal => left == right,
-            Kind::NotEqual => left != right,
-            Kind::Less => left < right,
-            Kind::LessOrEqual => left <= right,
-            Kind::Greater => left > right,
-            Kind::GreaterOrEqual => left >= right,
-            _ => return None,
-        }),
+        (_, Truth(_), Truth(_)) | (_, Integer(_), Integer(_)) | (_, Text(_), Text(_)) => {
+            Truth(match operator {
+                Kind::Equal => left == right,
+                Kind::NotEqual => left != right,
+                Kind::Less => left < right,
+                Kind::LessOrEqual => left <= right,
+                Kind::Greater => left > right,
+                Kind::GreaterOrEqual => left >= right,
+                _ => return None,
+            })
+        }
         _ => return None,
     })
 }

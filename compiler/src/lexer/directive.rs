@@ -41,7 +41,12 @@ impl Lexer<'_, '_> {
         let _ = match word {
             "IF" => {
                 let chosen = live && self.condition(scanner, span);
-                open.push(Conditional { span, live: chosen, decided: chosen || !live, had_else: false });
+                open.push(Conditional {
+                    span,
+                    live: chosen,
+                    decided: chosen || !live,
+                    had_else: false,
+                });
                 Ok(())
             }
             "ELIF" | "ELSE" | "ENDIF" => self.next_branch(word, span, scanner, open),
@@ -52,17 +57,26 @@ impl Lexer<'_, '_> {
                 self.start_specification(Kind::Use(symbol), span);
             }),
             "DEFINE" => self.define(scanner),
-            "UNDEF" => self.defined_name(scanner).map(|name| drop(self.definitions.remove(name))),
+            "UNDEF" => self
+                .defined_name(scanner)
+                .map(|name| drop(self.definitions.remove(name))),
             "OPTION" => self.option(scanner),
             "PRAGMA" => self.pragma(scanner),
             "COMMENT" | "RELAX" => Ok(()),
             "ERROR" | "WARNING" => {
                 let text = scanner.take_while(|c| c != '\n').trim().trim_matches('"');
-                let make = if word == "ERROR" { Diagnostic::error } else { Diagnostic::warning };
+                let make = if word == "ERROR" {
+                    Diagnostic::error
+                } else {
+                    Diagnostic::warning
+                };
                 self.session.report(make(span, text));
                 Ok(())
             }
-            "IMPORT" => self.fail(span, "#IMPORT links code in another language, which occrun cannot do"),
+            "IMPORT" => self.fail(
+                span,
+                "#IMPORT links code in another language, which occrun cannot do",
+            ),
             _ => {
                 let help = "the directives are #INCLUDE, #USE, #OPTION, #PRAGMA, #COMMENT, #DEFINE, #UNDEF, #IF, #ELIF, #ELSE, #ENDIF, #ERROR and #WARNING";
                 let error = Diagnostic::error(span, format!("there is no directive #{word}"));
@@ -75,7 +89,13 @@ impl Lexer<'_, '_> {
         Err(self.session.report(Diagnostic::error(span, message)))
     }
 
-    fn next_branch(&mut self, word: &str, span: Span, scanner: &mut Scanner, open: &mut Vec<Conditional>) -> Fallible<()> {
+    fn next_branch(
+        &mut self,
+        word: &str,
+        span: Span,
+        scanner: &mut Scanner,
+        open: &mut Vec<Conditional>,
+    ) -> Fallible<()> {
         let Some(conditional) = open.last_mut() else {
             return self.fail(span, format!("this #{word} has no #IF"));
         };
@@ -87,7 +107,8 @@ impl Lexer<'_, '_> {
             return self.fail(span, format!("#{word} cannot follow #ELSE"));
         }
         conditional.had_else = word == "ELSE";
-        conditional.live = !conditional.decided && (word == "ELSE" || self.condition(scanner, span));
+        conditional.live =
+            !conditional.decided && (word == "ELSE" || self.condition(scanner, span));
         conditional.decided |= conditional.live;
         Ok(())
     }
@@ -117,7 +138,9 @@ impl Lexer<'_, '_> {
         let tokens = self.operands(scanner);
         let value = match tokens.first() {
             None => Definition::Nothing,
-            Some(first) => condition::evaluate(self.session, &self.definitions, &tokens, first.span)?,
+            Some(first) => {
+                condition::evaluate(self.session, &self.definitions, &tokens, first.span)?
+            }
         };
         self.definitions.insert(name.to_owned(), value);
         Ok(())
@@ -132,16 +155,21 @@ impl Lexer<'_, '_> {
         let sources = &self.session.sources;
         let value = match name {
             "LINE" => Some(Definition::Integer(sources.position(span).line.into())),
-            "FILE" => Some(Definition::Text(sources.file(span.file).name.as_bytes().into())),
+            "FILE" => Some(Definition::Text(
+                sources.file(span.file).name.as_bytes().into(),
+            )),
             _ => self.definitions.get(name).cloned(),
         };
-        let kinds = value.and_then(|value| value.tokens(self.session)).unwrap_or_else(|| {
-            let error = Diagnostic::error(span, format!("`{name}` has no value"));
-            let help = format!("give it one with `#DEFINE {name} value` or `-D {name}=value`");
-            self.session.report(error.help(help));
-            vec![Kind::Invalid]
-        });
-        self.tokens.extend(kinds.into_iter().map(|kind| Token { kind, span, column }));
+        let kinds = value
+            .and_then(|value| value.tokens(self.session))
+            .unwrap_or_else(|| {
+                let error = Diagnostic::error(span, format!("`{name}` has no value"));
+                let help = format!("give it one with `#DEFINE {name} value` or `-D {name}=value`");
+                self.session.report(error.help(help));
+                vec![Kind::Invalid]
+            });
+        self.tokens
+            .extend(kinds.into_iter().map(|kind| Token { kind, span, column }));
     }
 
     /// A name in quotes, where an asterisk is not an escape, or a bare one as the oldest tools had.
@@ -149,13 +177,20 @@ impl Lexer<'_, '_> {
         scanner.skip_spaces();
         let start = scanner.here();
         let quoted = scanner.eat("\"");
-        let name = scanner.take_while(|c| c != '"' && c != '\n' && (quoted || c.is_ascii_graphic()));
+        let name =
+            scanner.take_while(|c| c != '"' && c != '\n' && (quoted || c.is_ascii_graphic()));
         if name.is_empty() || quoted && !scanner.eat("\"") || !scanner.at_line_end() {
             let message = "expected one name between straight double quotes";
             return self.fail(scanner.since(start), message);
         }
         let length = name.len() + 2 * usize::from(quoted);
-        Ok((name, Span { end: start.start + length as u32, ..start }))
+        Ok((
+            name,
+            Span {
+                end: start.start + length as u32,
+                ..start
+            },
+        ))
     }
 
     fn include(&mut self, scanner: &mut Scanner, column: u32) -> Fallible<()> {
@@ -168,9 +203,15 @@ impl Lexer<'_, '_> {
         };
         if self.including.len() > limits::INCLUDE_DEPTH {
             let error = if self.including.contains(&file.id) {
-                format!("`{name}` includes itself, past the limit of {} nested files", limits::INCLUDE_DEPTH)
+                format!(
+                    "`{name}` includes itself, past the limit of {} nested files",
+                    limits::INCLUDE_DEPTH
+                )
             } else {
-                format!("#INCLUDE is nested past the limit of {} files", limits::INCLUDE_DEPTH)
+                format!(
+                    "#INCLUDE is nested past the limit of {} files",
+                    limits::INCLUDE_DEPTH
+                )
             };
             return Err(self.session.give_up(Diagnostic::error(span, error)));
         }
@@ -181,7 +222,11 @@ impl Lexer<'_, '_> {
     /// Starts a line that the parser reads as a specification.
     fn start_specification(&mut self, kind: Kind, span: Span) {
         self.floating.push(self.tokens.len());
-        self.tokens.extend([Kind::Line, kind].map(|kind| Token { kind, span, column: 0 }));
+        self.tokens.extend([Kind::Line, kind].map(|kind| Token {
+            kind,
+            span,
+            column: 0,
+        }));
     }
 
     /// Of the toolset's options, only those that turn checks off mean anything here.
@@ -204,12 +249,20 @@ impl Lexer<'_, '_> {
         let kind = match word {
             "SHARED" => Kind::Shared,
             "PERMITALIASES" => Kind::PermitAliases,
-            "LINKAGE" | "TRANSLATE" | "COMMENT" | "ASSUMECONSTANT" | "DEFINED" | "UNDEFINED" => return Ok(()),
+            "LINKAGE" | "TRANSLATE" | "COMMENT" | "ASSUMECONSTANT" | "DEFINED" | "UNDEFINED" => {
+                return Ok(());
+            }
             "EXTERNAL" => {
-                return self.fail(span, "#PRAGMA EXTERNAL links code in another language, which occrun cannot do");
+                return self.fail(
+                    span,
+                    "#PRAGMA EXTERNAL links code in another language, which occrun cannot do",
+                );
             }
             _ => {
-                self.session.report(Diagnostic::warning(span, format!("#PRAGMA {word} is ignored")));
+                self.session.report(Diagnostic::warning(
+                    span,
+                    format!("#PRAGMA {word} is ignored"),
+                ));
                 return Ok(());
             }
         };

@@ -29,11 +29,22 @@ pub(crate) fn lex(session: &mut Session, file: &File, dialect: Dialect) -> Vec<T
     };
     lexer.file(file, 0, None);
     lexer.settle_directives(0);
-    let span = lexer.tokens.last().map_or(Span { file: file.id, start: 0, end: 0 }, |last| Span {
-        start: last.span.end,
-        ..last.span
+    let span = lexer.tokens.last().map_or(
+        Span {
+            file: file.id,
+            start: 0,
+            end: 0,
+        },
+        |last| Span {
+            start: last.span.end,
+            ..last.span
+        },
+    );
+    lexer.tokens.push(Token {
+        kind: Kind::End,
+        span,
+        column: 0,
     });
-    lexer.tokens.push(Token { kind: Kind::End, span, column: 0 });
     lexer.tokens
 }
 
@@ -75,7 +86,8 @@ impl Lexer<'_, '_> {
             scanner.next_line();
         }
         for open in conditionals {
-            self.session.report(Diagnostic::error(open.span, "this #IF has no #ENDIF"));
+            self.session
+                .report(Diagnostic::error(open.span, "this #IF has no #ENDIF"));
         }
         self.outermost_comment = None;
         self.including.pop();
@@ -88,7 +100,11 @@ impl Lexer<'_, '_> {
             let message = "a comment may not be indented less than the line after it";
             self.session.report(Diagnostic::error(comment, message));
         }
-        self.tokens.push(Token { kind: Kind::Line, span: scanner.here(), column });
+        self.tokens.push(Token {
+            kind: Kind::Line,
+            span: scanner.here(),
+            column,
+        });
         self.rest_of_line(scanner);
     }
 
@@ -112,10 +128,18 @@ impl Lexer<'_, '_> {
     fn note_comment(&mut self, scanner: &Scanner) {
         if self.dialect == Dialect::Occam21
             && scanner.rest().starts_with("--")
-            && self.outermost_comment.is_none_or(|(column, _)| scanner.column() < column)
+            && self
+                .outermost_comment
+                .is_none_or(|(column, _)| scanner.column() < column)
         {
             let start = scanner.here();
-            self.outermost_comment = Some((scanner.column(), Span { end: start.end + 2, ..start }));
+            self.outermost_comment = Some((
+                scanner.column(),
+                Span {
+                    end: start.end + 2,
+                    ..start
+                },
+            ));
         }
     }
 }

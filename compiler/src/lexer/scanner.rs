@@ -17,7 +17,13 @@ pub(super) struct Scanner<'f> {
 
 impl<'f> Scanner<'f> {
     pub(super) fn new(file: &'f File, dialect: Dialect, margin: u32) -> Self {
-        Self { file, dialect, margin, offset: 0, column: 0 }
+        Self {
+            file,
+            dialect,
+            margin,
+            offset: 0,
+            column: 0,
+        }
     }
 
     pub(super) fn rest(&self) -> &'f str {
@@ -31,7 +37,11 @@ impl<'f> Scanner<'f> {
     /// An empty span where the scanner stands.
     pub(super) fn here(&self) -> Span {
         let offset = self.offset as u32;
-        Span { file: self.file.id, start: offset, end: offset }
+        Span {
+            file: self.file.id,
+            start: offset,
+            end: offset,
+        }
     }
 
     pub(super) fn since(&self, start: Span) -> Span {
@@ -102,7 +112,11 @@ impl<'f> Scanner<'f> {
             self.take_while(|character| character != '\n');
             Kind::Invalid
         });
-        Token { kind, span: self.since(start), column }
+        Token {
+            kind,
+            span: self.since(start),
+            column,
+        }
     }
 
     fn kind(&mut self, session: &mut Session) -> Fallible<Kind> {
@@ -122,19 +136,28 @@ impl<'f> Scanner<'f> {
 
     fn symbol(&mut self, session: &mut Session) -> Fallible<Kind> {
         let start = self.here();
-        let borrowed = [("==", "="), ("!=", "<>"), ("&&", "AND"), ("||", "OR"), ("%", "\\"), ("//", "--")];
+        let borrowed = [
+            ("==", "="),
+            ("!=", "<>"),
+            ("&&", "AND"),
+            ("||", "OR"),
+            ("%", "\\"),
+            ("//", "--"),
+        ];
         // The manual of proto occam prints its equals signs doubled.
         if self.dialect == Dialect::Occam1 && self.eat("==") {
             return Ok(Kind::Equal);
         }
         for (foreign, ours) in borrowed {
             if self.eat(foreign) {
-                let error = Diagnostic::error(self.since(start), format!("occam has no `{foreign}`"));
+                let error =
+                    Diagnostic::error(self.since(start), format!("occam has no `{foreign}`"));
                 return Err(session.report(error.help(format!("write `{ours}`"))));
             }
         }
         if self.eat("...") {
-            let error = Diagnostic::error(self.since(start), "`...` stands for code that is not here");
+            let error =
+                Diagnostic::error(self.since(start), "`...` stands for code that is not here");
             return Err(session.report(error.help("open the fold, or write the missing code")));
         }
         for length in [2, 1] {
@@ -164,7 +187,10 @@ impl<'f> Scanner<'f> {
             }
         }
         // `0FOR` is two tokens, but `0x1F` and `1E6` are mistakes.
-        let suffix = self.rest().split(|c: char| !c.is_ascii_alphanumeric()).next();
+        let suffix = self
+            .rest()
+            .split(|c: char| !c.is_ascii_alphanumeric())
+            .next();
         let suffix = suffix.unwrap_or_default();
         if !well_formed || !suffix.is_empty() && Kind::keyword(suffix).is_none() {
             self.word();
@@ -176,7 +202,10 @@ impl<'f> Scanner<'f> {
             let text = &self.file.text[start.start as usize..self.offset];
             return Ok(Kind::Real(session.intern(text)));
         }
-        digits.parse().map(Kind::Decimal).map_err(|_| session.report(self.too_big(start)))
+        digits
+            .parse()
+            .map(Kind::Decimal)
+            .map_err(|_| session.report(self.too_big(start)))
     }
 
     fn hexadecimal(&mut self, session: &mut Session) -> Fallible<Kind> {
@@ -190,7 +219,9 @@ impl<'f> Scanner<'f> {
             return Err(session.report(error.help("after `#` come the digits 0 to 9 and A to F")));
         }
         let value = u64::from_str_radix(digits, 16);
-        value.map(Kind::Hexadecimal).map_err(|_| session.report(self.too_big(start)))
+        value
+            .map(Kind::Hexadecimal)
+            .map_err(|_| session.report(self.too_big(start)))
     }
 
     fn too_big(&self, start: Span) -> Diagnostic {
@@ -203,9 +234,13 @@ impl<'f> Scanner<'f> {
         if let [byte] = bytes[..] {
             return Ok(Kind::Character(byte));
         }
-        let message = format!("a character literal holds one byte, but this has {}", bytes.len());
+        let message = format!(
+            "a character literal holds one byte, but this has {}",
+            bytes.len()
+        );
         let error = Diagnostic::error(self.since(start), message);
-        Err(session.report(error.help("a string goes in double quotes, and a quote is written `'*''`")))
+        Err(session
+            .report(error.help("a string goes in double quotes, and a quote is written `'*''`")))
     }
 
     fn string(&mut self, session: &mut Session) -> Fallible<Kind> {
@@ -223,7 +258,8 @@ impl<'f> Scanner<'f> {
         loop {
             let at = self.here();
             let Some(character) = self.peek().filter(|&character| character != '\n') else {
-                let error = Diagnostic::error(self.since(start), format!("the closing {quote} is missing"));
+                let error =
+                    Diagnostic::error(self.since(start), format!("the closing {quote} is missing"));
                 let help = "an asterisk is written `**`; to go on to another line, end this one with `*` and start the next with `*`";
                 return Err(session.report(error.help(help)));
             };
@@ -245,7 +281,8 @@ impl<'f> Scanner<'f> {
             }
         }
         if has_code_page_text {
-            let message = "this text is not ASCII, and the file is not UTF-8: its bytes are used as they are";
+            let message =
+                "this text is not ASCII, and the file is not UTF-8: its bytes are used as they are";
             let help = "save the file as UTF-8, or write each such byte like `*#E9`";
             session.report(Diagnostic::warning(self.since(start), message).help(help));
         }
@@ -261,8 +298,12 @@ impl<'f> Scanner<'f> {
 
     /// After an asterisk: passes the end of the line and the asterisk that starts the next.
     fn string_continues(&mut self) -> bool {
-        let next_line = self.rest().trim_start_matches([' ', '\t']).strip_prefix('\n');
-        let continues = next_line.is_some_and(|line| line.trim_start_matches([' ', '\t']).starts_with('*'));
+        let next_line = self
+            .rest()
+            .trim_start_matches([' ', '\t'])
+            .strip_prefix('\n');
+        let continues =
+            next_line.is_some_and(|line| line.trim_start_matches([' ', '\t']).starts_with('*'));
         if continues {
             self.next_line();
             self.skip_spaces();
@@ -282,7 +323,9 @@ impl<'f> Scanner<'f> {
             return Ok(byte);
         }
         let after_asterisk = self.offset == start.start as usize + 1;
-        let letter = self.peek().filter(|&character| character != '\n' && after_asterisk);
+        let letter = self
+            .peek()
+            .filter(|&character| character != '\n' && after_asterisk);
         if letter.is_some() {
             self.advance();
         }
@@ -294,7 +337,8 @@ impl<'f> Scanner<'f> {
             Some(same @ ('\'' | '"' | '*')) => Ok(same as u8),
             _ => {
                 let error = Diagnostic::error(self.since(start), "this is not an escape");
-                let help = "the escapes are *c *n *t *s *' *\" ** and *# with two hexadecimal digits";
+                let help =
+                    "the escapes are *c *n *t *s *' *\" ** and *# with two hexadecimal digits";
                 Err(session.report(error.help(help)))
             }
         }
@@ -306,14 +350,32 @@ fn stray_character(character: char, span: Span) -> Diagnostic {
     let (name, help) = match character {
         '\u{A0}' | '\u{202F}' => ("a no-break space", "write an ordinary space"),
         '\u{2000}'..='\u{200A}' | '\u{3000}' => ("a typographic space", "write an ordinary space"),
-        '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{FEFF}' | '\u{AD}' => ("an invisible character", "delete it"),
-        '“' | '”' | '„' | '\u{93}' | '\u{94}' => ("a curly quote", "write a straight quote: \""),
-        '‘' | '’' | '´' | '`' | '\u{91}' | '\u{92}' => ("a curly quote", "write a straight quote: '"),
-        '‐'..='―' | '−' | '\u{96}' | '\u{97}' => ("a typographic dash", "write `-`, or `--` to start a comment"),
+        '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{FEFF}' | '\u{AD}' => {
+            ("an invisible character", "delete it")
+        }
+        '“' | '”' | '„' | '\u{93}' | '\u{94}' => {
+            ("a curly quote", "write a straight quote: \"")
+        }
+        '‘' | '’' | '´' | '`' | '\u{91}' | '\u{92}' => {
+            ("a curly quote", "write a straight quote: '")
+        }
+        '‐'..='―' | '−' | '\u{96}' | '\u{97}' => (
+            "a typographic dash",
+            "write `-`, or `--` to start a comment",
+        ),
         '\u{FB00}'..='\u{FB06}' => ("a ligature", "write its letters one by one"),
-        '{' | '}' => ("a brace", "occam shows structure by indentation, two spaces a level"),
-        _ if character.is_alphabetic() => ("a letter outside ASCII", "a name has only ASCII letters, digits and dots"),
-        _ => ("a character", "it may stand only in a comment or between quotes"),
+        '{' | '}' => (
+            "a brace",
+            "occam shows structure by indentation, two spaces a level",
+        ),
+        _ if character.is_alphabetic() => (
+            "a letter outside ASCII",
+            "a name has only ASCII letters, digits and dots",
+        ),
+        _ => (
+            "a character",
+            "it may stand only in a comment or between quotes",
+        ),
     };
     let message = format!("{name} (U+{:04X}) cannot stand here", u32::from(character));
     Diagnostic::error(span, message).help(help)

@@ -99,8 +99,29 @@ impl Kind {
         match dialect {
             Dialect::Occam1 => matches!(
                 self,
-                After | Alt | And | Any | At | Byte | Chan | False | For | If | Not | Or | Par
-                    | Place | Placed | Pri | Proc | Processor | Seq | Skip | Stop | True | While
+                After
+                    | Alt
+                    | And
+                    | Any
+                    | At
+                    | Byte
+                    | Chan
+                    | False
+                    | For
+                    | If
+                    | Not
+                    | Or
+                    | Par
+                    | Place
+                    | Placed
+                    | Pri
+                    | Proc
+                    | Processor
+                    | Seq
+                    | Skip
+                    | Stop
+                    | True
+                    | While
             ),
             Dialect::Draft => !matches!(
                 self,
@@ -115,10 +136,42 @@ impl Kind {
         use Kind::*;
         matches!(
             self,
-            Add | Subtract | Multiply | Divide | Backslash | Wedge | Vee | Xor | Tilde | ShiftLeft
-                | ShiftRight | Equal | NotEqual | Less | Greater | LessOrEqual | GreaterOrEqual
-                | After | And | Or | Not | BitAnd | BitOr | BitNot | Plus | Minus | Times | Rem
-                | Size | Comma | Semicolon | Becomes | From | For | Is | Retypes | Reshapes
+            Add | Subtract
+                | Multiply
+                | Divide
+                | Backslash
+                | Wedge
+                | Vee
+                | Xor
+                | Tilde
+                | ShiftLeft
+                | ShiftRight
+                | Equal
+                | NotEqual
+                | Less
+                | Greater
+                | LessOrEqual
+                | GreaterOrEqual
+                | After
+                | And
+                | Or
+                | Not
+                | BitAnd
+                | BitOr
+                | BitNot
+                | Plus
+                | Minus
+                | Times
+                | Rem
+                | Size
+                | Comma
+                | Semicolon
+                | Becomes
+                | From
+                | For
+                | Is
+                | Retypes
+                | Reshapes
         )
     }
 

@@ -4,7 +4,9 @@ use super::types::{is_base_type, primitive};
 use super::{Context, Parser};
 use crate::lexer::Kind;
 use crate::session::Fallible;
-use crate::syntax::{Expression, ExpressionKind, Identifier, Measured, Replicator, Scoped, ValueProcess};
+use crate::syntax::{
+    Expression, ExpressionKind, Identifier, Measured, Replicator, Scoped, ValueProcess,
+};
 use crate::tree::{Direction, Dyadic, Monadic, Rounding};
 use crate::{Diagnostic, Dialect, Span};
 
@@ -67,8 +69,13 @@ impl Parser<'_, '_> {
     pub(super) fn needs_parentheses<T>(&mut self, operation: Span) -> Fallible<T> {
         let operator = self.peek().spelling().unwrap_or_default();
         let text = self.session.sources.text(operation);
-        let text = if text.len() > 40 || text.contains('\n') { "..." } else { text };
-        let help = format!("say which operation comes first, for example `({text}) {operator} ...`");
+        let text = if text.len() > 40 || text.contains('\n') {
+            "..."
+        } else {
+            text
+        };
+        let help =
+            format!("say which operation comes first, for example `({text}) {operator} ...`");
         let error = self.error_here("occam has no operator precedence, so this needs parentheses");
         Err(self.session.report(error.help(help)))
     }
@@ -87,8 +94,13 @@ impl Parser<'_, '_> {
         loop {
             self.advance();
             let right = self.operand()?;
-            left = self.finish(ExpressionKind::Dyadic(operator, Box::new(left), Box::new(right)), start);
-            if !matches!(operator, Dyadic::And | Dyadic::Or) || dyadic(self.peek()) != Some(operator) {
+            left = self.finish(
+                ExpressionKind::Dyadic(operator, Box::new(left), Box::new(right)),
+                start,
+            );
+            if !matches!(operator, Dyadic::And | Dyadic::Or)
+                || dyadic(self.peek()) != Some(operator)
+            {
                 return Ok(left);
             }
             self.deepen()?;
@@ -99,7 +111,10 @@ impl Parser<'_, '_> {
     fn prefixed(&mut self) -> Fallible<Option<ExpressionKind>> {
         if let Some(operator) = monadic(self.peek()) {
             self.advance();
-            return Ok(Some(ExpressionKind::Monadic(operator, Box::new(self.operand()?))));
+            return Ok(Some(ExpressionKind::Monadic(
+                operator,
+                Box::new(self.operand()?),
+            )));
         }
         Ok(Some(if self.eat(Kind::Size) {
             ExpressionKind::Size(self.measured(Self::operand)?)
@@ -126,7 +141,17 @@ impl Parser<'_, '_> {
             (Name(_), Name(_)) => !self.ends_expression(1),
             (Name(_), next) => matches!(
                 next,
-                Round | Trunc | Decimal(_) | Hexadecimal(_) | Real(_) | Character(_) | True | False | BytesIn | OffsetOf
+                Round
+                    | Trunc
+                    | Decimal(_)
+                    | Hexadecimal(_)
+                    | Real(_)
+                    | Character(_)
+                    | String(_)
+                    | True
+                    | False
+                    | BytesIn
+                    | OffsetOf
             ),
             (first, _) => primitive(first).is_some(),
         }
@@ -134,7 +159,10 @@ impl Parser<'_, '_> {
 
     /// Whether a name is a word that may follow an expression: `STEP`, or the type of a processor.
     fn ends_expression(&self, ahead: usize) -> bool {
-        let is_last = matches!(self.peek_at(ahead + 1), Kind::Line | Kind::End | Kind::Close | Kind::Colon | Kind::Comma);
+        let is_last = matches!(
+            self.peek_at(ahead + 1),
+            Kind::Line | Kind::End | Kind::Close | Kind::Colon | Kind::Comma
+        );
         match self.word_at(ahead) {
             Some("STEP") => !is_last,
             _ => is_last && self.previous().kind == Kind::Processor,
@@ -189,7 +217,10 @@ impl Parser<'_, '_> {
 
     fn at_direction_mark(&self) -> bool {
         use Kind::*;
-        matches!(self.peek_at(1), Comma | Close | CloseSquare | Colon | From | For)
+        matches!(
+            self.peek_at(1),
+            Comma | Close | CloseSquare | Colon | From | For
+        )
     }
 
     /// KRoC's `?` or `!` after the name of a channel.
@@ -213,7 +244,9 @@ impl Parser<'_, '_> {
             Kind::Real(text) => ExpressionKind::Real(text),
             Kind::True => ExpressionKind::Truth(true),
             Kind::False => ExpressionKind::Truth(false),
-            Kind::String(index) => ExpressionKind::String(self.session.strings[index as usize].clone()),
+            Kind::String(index) => {
+                ExpressionKind::String(self.session.strings[index as usize].clone())
+            }
             _ => return self.compound_primary(),
         };
         self.advance();
@@ -227,7 +260,10 @@ impl Parser<'_, '_> {
                 if self.peek() != Kind::Open {
                     return Ok(ExpressionKind::Name(name));
                 }
-                Ok(ExpressionKind::Call(name, self.parenthesised(Self::expression)?))
+                Ok(ExpressionKind::Call(
+                    name,
+                    self.parenthesised(Self::expression)?,
+                ))
             }
             Kind::Open => self.in_parentheses(),
             Kind::OpenSquare => self.in_brackets(),
@@ -249,7 +285,10 @@ impl Parser<'_, '_> {
             }
             _ if self.at_negative_literal() => {
                 self.advance();
-                Ok(ExpressionKind::Monadic(Monadic::Negate, Box::new(self.operand()?)))
+                Ok(ExpressionKind::Monadic(
+                    Monadic::Negate,
+                    Box::new(self.operand()?),
+                ))
             }
             kind if monadic(kind).is_some()
                 || primitive(kind).is_some()
@@ -277,7 +316,10 @@ impl Parser<'_, '_> {
         } else {
             return Ok(literal);
         };
-        Ok(ExpressionKind::Decorated(Box::new(Expression::new(literal, span)), ty))
+        Ok(ExpressionKind::Decorated(
+            Box::new(Expression::new(literal, span)),
+            ty,
+        ))
     }
 
     fn in_parentheses(&mut self) -> Fallible<ExpressionKind> {
@@ -315,7 +357,10 @@ impl Parser<'_, '_> {
             parser.start_line(inner);
             let body = parser.recovering(Self::process);
             if !is_inside(parser) {
-                return parser.refuse(Diagnostic::error(valof, "this VALOF has no RESULT indented under it"));
+                return parser.refuse(Diagnostic::error(
+                    valof,
+                    "this VALOF has no RESULT indented under it",
+                ));
             }
             parser.start_line(parser.indent);
             if !parser.eat(Kind::Result) {
@@ -323,7 +368,10 @@ impl Parser<'_, '_> {
                 return parser.refuse(error.help("put several processes under a SEQ"));
             }
             let results = parser.expressions()?;
-            Ok(ValueProcess { body: body?, results })
+            Ok(ValueProcess {
+                body: body?,
+                results,
+            })
         })
     }
 
@@ -344,13 +392,20 @@ impl Parser<'_, '_> {
             self.expect(Kind::Bar)?;
             let component = self.expression()?;
             self.expect(Kind::CloseSquare)?;
-            return Ok(ExpressionKind::Constructor(Box::new(replicator), Box::new(component)));
+            return Ok(ExpressionKind::Constructor(
+                Box::new(replicator),
+                Box::new(component),
+            ));
         }
         if matches!(self.peek(), Kind::From | Kind::For) {
             let start = self.expression_after(Kind::From)?;
             let count = self.expression_after(Kind::For)?;
             self.expect(Kind::CloseSquare)?;
-            return Ok(ExpressionKind::Segment { array: Box::new(first), start, count });
+            return Ok(ExpressionKind::Segment {
+                array: Box::new(first),
+                start,
+                count,
+            });
         }
         let mut components = vec![first];
         if self.eat(Kind::Comma) {
@@ -363,11 +418,17 @@ impl Parser<'_, '_> {
     }
 
     fn expression_after(&mut self, keyword: Kind) -> Fallible<Option<Box<Expression>>> {
-        self.eat(keyword).then(|| self.expression().map(Box::new)).transpose()
+        self.eat(keyword)
+            .then(|| self.expression().map(Box::new))
+            .transpose()
     }
 
     /// The rest of a replicator, from its `FOR`.
-    pub(super) fn replicator_from(&mut self, index: Identifier, start: Expression) -> Fallible<Replicator> {
+    pub(super) fn replicator_from(
+        &mut self,
+        index: Identifier,
+        start: Expression,
+    ) -> Fallible<Replicator> {
         self.expect(Kind::For)?;
         let count = self.expression()?;
         let mut step = None;
@@ -375,6 +436,11 @@ impl Parser<'_, '_> {
             self.extension(self.previous().span, "STEP", Dialect::Kroc);
             step = Some(self.expression()?);
         }
-        Ok(Replicator { index, start, count, step })
+        Ok(Replicator {
+            index,
+            start,
+            count,
+            step,
+        })
     }
 }

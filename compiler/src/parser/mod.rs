@@ -21,9 +21,20 @@ const INDENT: u32 = 2;
 pub(crate) fn parse(session: &mut Session, file: &File, dialect: Dialect) -> Fallible<Unit> {
     let errors = session.errors();
     let tokens = lexer::lex(session, file, dialect);
-    let mut parser = Parser { session, dialect, tokens, position: 0, indent: 0, depth: 0 };
+    let mut parser = Parser {
+        session,
+        dialect,
+        tokens,
+        position: 0,
+        indent: 0,
+        depth: 0,
+    };
     let unit = parser.unit();
-    if session.errors() > errors || session.has_given_up() { Err(Reported) } else { Ok(unit) }
+    if session.errors() > errors || session.has_given_up() {
+        Err(Reported)
+    } else {
+        Ok(unit)
+    }
 }
 
 struct Parser<'s, 'a> {
@@ -47,7 +58,10 @@ enum Context {
 
 impl Parser<'_, '_> {
     fn unit(&mut self) -> Unit {
-        let mut unit = Scoped { specifications: Vec::new(), item: None };
+        let mut unit = Scoped {
+            specifications: Vec::new(),
+            item: None,
+        };
         let margin = self.next_indent().unwrap_or(0);
         let mut had_process = false;
         while self.next_indent().is_some() {
@@ -108,7 +122,8 @@ impl Parser<'_, '_> {
     }
 
     fn continues_line(&self, kind: Kind) -> bool {
-        kind.continues_line() || self.dialect != Dialect::Occam21 && kind.continues_line_in_practice()
+        kind.continues_line()
+            || self.dialect != Dialect::Occam21 && kind.continues_line_in_practice()
     }
 
     fn eat(&mut self, kind: Kind) -> bool {
@@ -143,7 +158,10 @@ impl Parser<'_, '_> {
 
     fn identifier(&mut self) -> Fallible<Identifier> {
         match self.peek() {
-            Kind::Name(symbol) => Ok(Identifier { symbol, span: self.advance() }),
+            Kind::Name(symbol) => Ok(Identifier {
+                symbol,
+                span: self.advance(),
+            }),
             kind => match kind.spelling().filter(|word| Kind::keyword(word).is_some()) {
                 Some(word) => self.fail(format!("`{word}` is a keyword, so it cannot be a name")),
                 None => self.expected("a name"),
@@ -151,7 +169,11 @@ impl Parser<'_, '_> {
         }
     }
 
-    fn separated<T>(&mut self, separator: Kind, mut item: impl FnMut(&mut Self) -> Fallible<T>) -> Fallible<Vec<T>> {
+    fn separated<T>(
+        &mut self,
+        separator: Kind,
+        mut item: impl FnMut(&mut Self) -> Fallible<T>,
+    ) -> Fallible<Vec<T>> {
         let mut items = vec![item(self)?];
         while self.eat(separator) {
             items.push(item(self)?);
@@ -178,8 +200,18 @@ impl Parser<'_, '_> {
 
     fn error_here(&self, message: impl Into<String>) -> Diagnostic {
         let previous = self.previous().span;
-        let after_previous = Span { start: previous.end, ..previous };
-        Diagnostic::error(if self.at_line_end() { after_previous } else { self.span() }, message)
+        let after_previous = Span {
+            start: previous.end,
+            ..previous
+        };
+        Diagnostic::error(
+            if self.at_line_end() {
+                after_previous
+            } else {
+                self.span()
+            },
+            message,
+        )
     }
 
     fn fail<T>(&mut self, message: impl Into<String>) -> Fallible<T> {
@@ -211,27 +243,44 @@ impl Parser<'_, '_> {
     /// A line that fails to parse may have a word of occam-pi, or a keyword in the wrong case.
     fn likelier_mistake(&self) -> Option<Diagnostic> {
         let here = self.position.min(self.tokens.len() - 1);
-        let start = self.tokens[..here].iter().rposition(|token| token.kind == Kind::Line)? + 1;
-        let line = self.tokens[start..].iter().take_while(|token| token.kind != Kind::Line);
-        let words = line.enumerate().filter_map(|(offset, token)| match token.kind {
-            Kind::Name(symbol) => Some((start + offset, self.session.spelling(symbol), token.span)),
-            _ => None,
-        });
+        let start = self.tokens[..here]
+            .iter()
+            .rposition(|token| token.kind == Kind::Line)?
+            + 1;
+        let line = self.tokens[start..]
+            .iter()
+            .take_while(|token| token.kind != Kind::Line);
+        let words = line
+            .enumerate()
+            .filter_map(|(offset, token)| match token.kind {
+                Kind::Name(symbol) => {
+                    Some((start + offset, self.session.spelling(symbol), token.span))
+                }
+                _ => None,
+            });
         if let Some((_, word, span)) = words.clone().find(|(_, word, _)| is_occam_pi(word)) {
             return Some(occam_pi(span, &format!("`{word}`")));
         }
         let near = |position: usize| position == start || position == here || position + 1 == here;
-        words.filter(|&(position, ..)| near(position)).find_map(|(position, word, span)| {
-            let keyword = word.to_ascii_uppercase();
-            // These are as likely to be the names of variables.
-            let is_plausible_name = matches!(word, "data" | "result" | "size" | "type" | "record" | "port" | "timer")
-                || matches!(self.token_at(position + 1).kind, Kind::Becomes | Kind::Query | Kind::Bang);
-            let reserved = Kind::keyword(&keyword).is_some_and(|kind| kind.is_reserved_in(self.dialect));
-            (reserved && !is_plausible_name).then(|| {
-                Diagnostic::error(span, format!("`{word}` is not a keyword"))
-                    .help(format!("keywords are in capitals: write `{keyword}`"))
+        words
+            .filter(|&(position, ..)| near(position))
+            .find_map(|(position, word, span)| {
+                let keyword = word.to_ascii_uppercase();
+                // These are as likely to be the names of variables.
+                let is_plausible_name = matches!(
+                    word,
+                    "data" | "result" | "size" | "type" | "record" | "port" | "timer"
+                ) || matches!(
+                    self.token_at(position + 1).kind,
+                    Kind::Becomes | Kind::Query | Kind::Bang
+                );
+                let reserved =
+                    Kind::keyword(&keyword).is_some_and(|kind| kind.is_reserved_in(self.dialect));
+                (reserved && !is_plausible_name).then(|| {
+                    Diagnostic::error(span, format!("`{word}` is not a keyword"))
+                        .help(format!("keywords are in capitals: write `{keyword}`"))
+                })
             })
-        })
     }
 
     /// Refuses an extension when the manual's language has been asked for.
@@ -250,7 +299,10 @@ impl Parser<'_, '_> {
     fn deepen(&mut self) -> Fallible<()> {
         self.depth += 1;
         if self.depth > limits::NESTING {
-            let message = format!("this is nested past the limit of {} levels", limits::NESTING);
+            let message = format!(
+                "this is nested past the limit of {} levels",
+                limits::NESTING
+            );
             return Err(self.session.give_up(self.error_here(message)));
         }
         Ok(())
@@ -274,25 +326,39 @@ impl Parser<'_, '_> {
         self.indent = self.token_at(self.position).column;
         self.position += 1;
         if self.indent != expected && self.peek() != Kind::Invalid {
-            let message = format!("this line is indented by {}, but should be by {expected}", self.indent);
+            let message = format!(
+                "this line is indented by {}, but should be by {expected}",
+                self.indent
+            );
             let mut help = "each level is indented by exactly two spaces".to_owned();
             let span = self.span();
             let sources = &self.session.sources;
-            if sources.file(span.file).line(sources.position(span).line).contains('\t') {
+            if sources
+                .file(span.file)
+                .line(sources.position(span).line)
+                .contains('\t')
+            {
                 help += "; a tab goes to the next multiple of eight";
             }
-            self.session.report(Diagnostic::error(span, message).help(help));
+            self.session
+                .report(Diagnostic::error(span, message).help(help));
         }
     }
 
     fn end_line(&mut self) -> Fallible<()> {
-        if self.at_line_end() { Ok(()) } else { self.expected("the end of the line") }
+        if self.at_line_end() {
+            Ok(())
+        } else {
+            self.expected("the end of the line")
+        }
     }
 
     /// Parses a line and what is indented under it. If that fails, passes over them.
     fn recovering<T>(&mut self, parse: impl FnOnce(&mut Self) -> Fallible<T>) -> Fallible<T> {
         let indent = self.indent;
-        let result = self.nested(parse).and_then(|parsed| self.end_line().map(|()| parsed));
+        let result = self
+            .nested(parse)
+            .and_then(|parsed| self.end_line().map(|()| parsed));
         if self.session.has_given_up() {
             self.position = self.tokens.len() - 1;
         }
@@ -308,14 +374,21 @@ impl Parser<'_, '_> {
     }
 
     /// The lines that are indented under this one. Any that fails is left out.
-    fn components<T>(&mut self, mut parse: impl FnMut(&mut Self) -> Fallible<T>) -> Fallible<Vec<T>> {
+    fn components<T>(
+        &mut self,
+        mut parse: impl FnMut(&mut Self) -> Fallible<T>,
+    ) -> Fallible<Vec<T>> {
         self.end_line()?;
         let parent = self.indent;
         let mut accepted = parent + INDENT;
         let mut components = Vec::new();
         while let Some(indent) = self.next_indent().filter(|&indent| indent > parent) {
             // A run of lines with the same wrong indentation is one mistake.
-            self.start_line(if indent == accepted { indent } else { parent + INDENT });
+            self.start_line(if indent == accepted {
+                indent
+            } else {
+                parent + INDENT
+            });
             accepted = indent;
             components.extend(self.recovering(&mut parse));
         }
@@ -324,11 +397,20 @@ impl Parser<'_, '_> {
     }
 
     /// From one to `most` components, where `owner` names what takes them.
-    fn some_components<T>(&mut self, owner: &str, most: usize, mut parse: impl FnMut(&mut Self) -> Fallible<T>) -> Fallible<Vec<T>> {
+    fn some_components<T>(
+        &mut self,
+        owner: &str,
+        most: usize,
+        mut parse: impl FnMut(&mut Self) -> Fallible<T>,
+    ) -> Fallible<Vec<T>> {
         self.end_line()?;
-        if self.next_indent().is_none_or(|indent| indent <= self.indent) {
+        if self
+            .next_indent()
+            .is_none_or(|indent| indent <= self.indent)
+        {
             let error = self.error_here(format!("{owner} needs something indented under it"));
-            return self.refuse(error.help("indent it by two more spaces; to do nothing, write SKIP"));
+            return self
+                .refuse(error.help("indent it by two more spaces; to do nothing, write SKIP"));
         }
         let mut count = 0;
         let components = self.components(|parser| {
@@ -336,21 +418,41 @@ impl Parser<'_, '_> {
             let component = parse(parser)?;
             count += 1;
             if count == most + 1 {
-                let allowed = if most == 1 { "one component" } else { "two components" };
+                let allowed = if most == 1 {
+                    "one component"
+                } else {
+                    "two components"
+                };
                 let error = Diagnostic::error(start, format!("{owner} takes only {allowed}"));
-                parser.session.report(error.label("this is one more").help("put several processes under a SEQ"));
+                parser.session.report(
+                    error
+                        .label("this is one more")
+                        .help("put several processes under a SEQ"),
+                );
             }
             Ok(component)
         })?;
-        if components.is_empty() { Err(Reported) } else { Ok(components) }
+        if components.is_empty() {
+            Err(Reported)
+        } else {
+            Ok(components)
+        }
     }
 
-    fn one_component<T>(&mut self, owner: &str, parse: impl FnMut(&mut Self) -> Fallible<T>) -> Fallible<T> {
+    fn one_component<T>(
+        &mut self,
+        owner: &str,
+        parse: impl FnMut(&mut Self) -> Fallible<T>,
+    ) -> Fallible<T> {
         Ok(self.some_components(owner, 1, parse)?.swap_remove(0))
     }
 
     /// Any specifications, each on its own line, and then what they are for.
-    fn scoped<T>(&mut self, context: Context, item: impl FnOnce(&mut Self) -> Fallible<T>) -> Fallible<Scoped<T>> {
+    fn scoped<T>(
+        &mut self,
+        context: Context,
+        item: impl FnOnce(&mut Self) -> Fallible<T>,
+    ) -> Fallible<Scoped<T>> {
         let indent = self.indent;
         let mut specifications: Vec<Specification> = Vec::new();
         while self.at_specification(context) {
@@ -364,9 +466,16 @@ impl Parser<'_, '_> {
                 let help = "the process that it is for comes next, at the same indentation";
                 return Err(self.session.report(error.help(help)));
             }
-            self.start_line(if next == Some(self.indent) { self.indent } else { indent });
+            self.start_line(if next == Some(self.indent) {
+                self.indent
+            } else {
+                indent
+            });
         }
-        Ok(Scoped { specifications, item: item(self)? })
+        Ok(Scoped {
+            specifications,
+            item: item(self)?,
+        })
     }
 }
 
@@ -374,13 +483,30 @@ impl Parser<'_, '_> {
 pub(crate) fn is_occam_pi(word: &str) -> bool {
     matches!(
         word,
-        "MOBILE" | "FORK" | "FORKING" | "SHARED" | "CLAIM" | "BARRIER" | "SYNC" | "ENROLL" | "RESIGN"
-            | "CLONE" | "REC" | "RECURSIVE" | "EXTENDS" | "SUSPEND" | "MOBILE.CHAN" | "MOBILE.PROC"
+        "MOBILE"
+            | "FORK"
+            | "FORKING"
+            | "SHARED"
+            | "CLAIM"
+            | "BARRIER"
+            | "SYNC"
+            | "ENROLL"
+            | "RESIGN"
+            | "CLONE"
+            | "REC"
+            | "RECURSIVE"
+            | "EXTENDS"
+            | "SUSPEND"
+            | "MOBILE.CHAN"
+            | "MOBILE.PROC"
     )
 }
 
 /// The one message for every feature of occam-pi.
 pub(crate) fn occam_pi(span: Span, feature: &str) -> Diagnostic {
-    Diagnostic::error(span, format!("{feature} is occam-pi, which occrun does not run"))
-        .help("occrun runs static occam: it has no MOBILE, FORK, SHARED, BARRIER or recursion")
+    Diagnostic::error(
+        span,
+        format!("{feature} is occam-pi, which occrun does not run"),
+    )
+    .help("occrun runs static occam: it has no MOBILE, FORK, SHARED, BARRIER or recursion")
 }

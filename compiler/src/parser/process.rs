@@ -4,19 +4,28 @@ use super::{Context, Parser, is_occam_pi};
 use crate::lexer::Kind;
 use crate::session::Fallible;
 use crate::syntax::{
-    Alternation, Alternative, CaseOption, Choice, Construction, Expression, ExpressionKind, Guarded,
-    Input, InputKind, Item, Process, ProcessKind, Replicator, Scoped, Variant,
+    Alternation, Alternative, CaseOption, Choice, Construction, Expression, ExpressionKind,
+    Guarded, Input, InputKind, Item, Process, ProcessKind, Replicator, Scoped, Variant,
 };
 use crate::tree::ParKind;
 use crate::{Diagnostic, Dialect, Span};
 
 impl Process {
     pub(super) fn skip(span: Span) -> Self {
-        Self { kind: ProcessKind::Skip, span }
+        Self {
+            kind: ProcessKind::Skip,
+            span,
+        }
     }
 
     pub(super) fn sequence(components: Vec<Self>, span: Span) -> Self {
-        Self { kind: ProcessKind::Seq(Construction { replicator: None, components }), span }
+        Self {
+            kind: ProcessKind::Seq(Construction {
+                replicator: None,
+                components,
+            }),
+            span,
+        }
     }
 }
 
@@ -24,14 +33,18 @@ impl From<Scoped<Process>> for Process {
     fn from(scoped: Scoped<Self>) -> Self {
         match scoped.specifications.first() {
             None => scoped.item,
-            Some(first) => Self { span: first.span, kind: ProcessKind::Block(Box::new(scoped)) },
+            Some(first) => Self {
+                span: first.span,
+                kind: ProcessKind::Block(Box::new(scoped)),
+            },
         }
     }
 }
 
 impl Parser<'_, '_> {
     pub(super) fn process(&mut self) -> Fallible<Process> {
-        self.scoped(Context::Process, Self::bare_process).map(Process::from)
+        self.scoped(Context::Process, Self::bare_process)
+            .map(Process::from)
     }
 
     /// From here to the end of the line, and of any that continue it.
@@ -90,18 +103,30 @@ impl Parser<'_, '_> {
     }
 
     /// A keyword, perhaps a replicator, and the components below.
-    pub(super) fn construction<T>(&mut self, keyword: &str, component: fn(&mut Self) -> Fallible<T>) -> Fallible<Construction<T>> {
+    pub(super) fn construction<T>(
+        &mut self,
+        keyword: &str,
+        component: fn(&mut Self) -> Fallible<T>,
+    ) -> Fallible<Construction<T>> {
         self.advance();
         if self.at_line_end() {
-            return Ok(Construction { replicator: None, components: self.components(component)? });
+            return Ok(Construction {
+                replicator: None,
+                components: self.components(component)?,
+            });
         }
         if self.peek_at(1) != Kind::Equal && keyword == "IF" {
             let error = self.error_here("IF stands alone on its line, or has a replicator");
-            return self.refuse(error.help("put each condition on a line of its own, indented under the IF"));
+            return self.refuse(
+                error.help("put each condition on a line of its own, indented under the IF"),
+            );
         }
         let replicator = Some(Box::new(self.replicator()?));
         let components = self.some_components(&format!("a replicated {keyword}"), 1, component)?;
-        Ok(Construction { replicator, components })
+        Ok(Construction {
+            replicator,
+            components,
+        })
     }
 
     fn replicator(&mut self) -> Fallible<Replicator> {
@@ -119,7 +144,10 @@ impl Parser<'_, '_> {
         } else {
             ParKind::Plain
         };
-        Ok(ProcessKind::Par(kind, self.construction("PAR", Self::process)?))
+        Ok(ProcessKind::Par(
+            kind,
+            self.construction("PAR", Self::process)?,
+        ))
     }
 
     fn processor(&mut self) -> Fallible<ProcessKind> {
@@ -129,7 +157,10 @@ impl Parser<'_, '_> {
             let span = self.advance();
             self.extension(span, "the type of a processor", Dialect::Toolset);
         }
-        Ok(ProcessKind::Processor(Box::new(number), Box::new(self.body("PROCESSOR")?)))
+        Ok(ProcessKind::Processor(
+            Box::new(number),
+            Box::new(self.body("PROCESSOR")?),
+        ))
     }
 
     /// An assignment, input, output or call.
@@ -153,7 +184,9 @@ impl Parser<'_, '_> {
                 let input = ProcessKind::Input(Box::new(input));
                 Ok(match after {
                     None => input,
-                    Some(after) => Process::sequence(vec![Process { kind: input, span }, after], span).kind,
+                    Some(after) => {
+                        Process::sequence(vec![Process { kind: input, span }, after], span).kind
+                    }
                 })
             }
             Kind::Equal => {
@@ -162,9 +195,14 @@ impl Parser<'_, '_> {
             }
             _ => match first.kind {
                 ExpressionKind::Call(name, arguments) => Ok(ProcessKind::Call(name, arguments)),
-                ExpressionKind::Name(name) if self.at_line_end() && !is_occam_pi(self.session.spelling(name.symbol)) => {
+                ExpressionKind::Name(name)
+                    if self.at_line_end() && !is_occam_pi(self.session.spelling(name.symbol)) =>
+                {
                     let error = Diagnostic::error(name.span, "a name alone is not a process");
-                    let help = format!("to call it, write `{} ()`", self.session.spelling(name.symbol));
+                    let help = format!(
+                        "to call it, write `{} ()`",
+                        self.session.spelling(name.symbol)
+                    );
                     self.refuse(error.help(help))
                 }
                 _ => self.expected("`:=`, `?` or `!`"),
@@ -176,8 +214,14 @@ impl Parser<'_, '_> {
         let items = self.separated(Kind::Semicolon, |parser| {
             let first = parser.expression()?;
             Ok(match parser.eat(Kind::DoubleColon) {
-                true => Item { count: Some(first), value: parser.expression()? },
-                false => Item { count: None, value: first },
+                true => Item {
+                    count: Some(first),
+                    value: parser.expression()?,
+                },
+                false => Item {
+                    count: None,
+                    value: first,
+                },
             })
         })?;
         if self.peek() == Kind::Comma {
@@ -187,7 +231,11 @@ impl Parser<'_, '_> {
     }
 
     /// From the `?` or `??` on. Also gives the process that follows it below, which a guard must have.
-    fn input(&mut self, source: Expression, guard: Option<&str>) -> Fallible<(Input, Option<Process>)> {
+    fn input(
+        &mut self,
+        source: Expression,
+        guard: Option<&str>,
+    ) -> Fallible<(Input, Option<Process>)> {
         let extended = self.peek() == Kind::DoubleQuery;
         let mark = self.advance();
         if extended {
@@ -204,32 +252,64 @@ impl Parser<'_, '_> {
             let variants = self.components(|parser| {
                 parser.scoped(Context::Process, |parser| {
                     let (variant, body) = parser.variant(extended, Some("a variant"))?;
-                    Ok(Variant { body: body.unwrap_or(Process::skip(mark)), ..variant })
+                    Ok(Variant {
+                        body: body.unwrap_or(Process::skip(mark)),
+                        ..variant
+                    })
                 })
             })?;
             (InputKind::Case(variants), None)
         } else {
             let (item, after) = self.variant(extended, guard)?;
-            (InputKind::Case(vec![Scoped { specifications: Vec::new(), item }]), after)
+            (
+                InputKind::Case(vec![Scoped {
+                    specifications: Vec::new(),
+                    item,
+                }]),
+                after,
+            )
         };
         Ok((Input { source, kind }, after))
     }
 
     /// A tagged list with `SKIP` for its body, and the process that follows it below.
-    fn variant(&mut self, extended: bool, owner: Option<&str>) -> Fallible<(Variant, Option<Process>)> {
+    fn variant(
+        &mut self,
+        extended: bool,
+        owner: Option<&str>,
+    ) -> Fallible<(Variant, Option<Process>)> {
         let tag = self.identifier()?;
-        let items = if self.eat(Kind::Semicolon) { self.items()? } else { Vec::new() };
+        let items = if self.eat(Kind::Semicolon) {
+            self.items()?
+        } else {
+            Vec::new()
+        };
         let span = self.since(tag.span);
         let (during, after) = self.after_input(extended, owner)?;
-        Ok((Variant { tag, items, during, body: Process::skip(span), span }, after))
+        Ok((
+            Variant {
+                tag,
+                items,
+                during,
+                body: Process::skip(span),
+                span,
+            },
+            after,
+        ))
     }
 
     /// The processes under an input: one during an extended rendezvous, and one afterwards.
-    fn after_input(&mut self, extended: bool, owner: Option<&str>) -> Fallible<(Option<Process>, Option<Process>)> {
+    fn after_input(
+        &mut self,
+        extended: bool,
+        owner: Option<&str>,
+    ) -> Fallible<(Option<Process>, Option<Process>)> {
         if !extended {
             return Ok((None, owner.map(|owner| self.body(owner)).transpose()?));
         }
-        let mut processes = self.some_components("an extended input", 2, Self::process)?.into_iter();
+        let mut processes = self
+            .some_components("an extended input", 2, Self::process)?
+            .into_iter();
         Ok((processes.next(), processes.next()))
     }
 
@@ -240,8 +320,11 @@ impl Parser<'_, '_> {
             _ => {
                 let condition = parser.expression()?;
                 if matches!(parser.peek(), Kind::Becomes | Kind::Query | Kind::Bang) {
-                    let error = Diagnostic::error(condition.span, "expected a condition, found a process");
-                    return parser.refuse(error.help("under IF come conditions, each with its process indented under it"));
+                    let error =
+                        Diagnostic::error(condition.span, "expected a condition, found a process");
+                    return parser.refuse(error.help(
+                        "under IF come conditions, each with its process indented under it",
+                    ));
                 }
                 Ok(Choice::Guarded(condition, parser.body("a condition")?))
             }
@@ -251,20 +334,37 @@ impl Parser<'_, '_> {
     fn case_option(&mut self) -> Fallible<Scoped<CaseOption>> {
         self.scoped(Context::Expression, |parser| {
             let span = parser.line_span();
-            let values = if parser.eat(Kind::Else) { Vec::new() } else { parser.expressions()? };
-            Ok(CaseOption { values, body: parser.body("an option")?, span })
+            let values = if parser.eat(Kind::Else) {
+                Vec::new()
+            } else {
+                parser.expressions()?
+            };
+            Ok(CaseOption {
+                values,
+                body: parser.body("an option")?,
+                span,
+            })
         })
     }
 
     fn alternation(&mut self) -> Fallible<Alternation> {
         let priority = self.eat(Kind::Pri);
-        Ok(Alternation { priority, construction: self.construction("ALT", Self::alternative)? })
+        Ok(Alternation {
+            priority,
+            construction: self.construction("ALT", Self::alternative)?,
+        })
     }
 
     fn alternative(&mut self) -> Fallible<Scoped<Alternative>> {
-        self.scoped(Context::Expression, |parser| match (parser.peek(), parser.peek_at(1)) {
-            (Kind::Alt, _) | (Kind::Pri, Kind::Alt) => parser.alternation().map(Alternative::Nested),
-            _ => parser.guarded().map(|guarded| Alternative::Guarded(Box::new(guarded))),
+        self.scoped(Context::Expression, |parser| {
+            match (parser.peek(), parser.peek_at(1)) {
+                (Kind::Alt, _) | (Kind::Pri, Kind::Alt) => {
+                    parser.alternation().map(Alternative::Nested)
+                }
+                _ => parser
+                    .guarded()
+                    .map(|guarded| Alternative::Guarded(Box::new(guarded))),
+            }
         })
     }
 
@@ -281,21 +381,35 @@ impl Parser<'_, '_> {
             }
         }
         if source.is_none() && self.eat(Kind::Skip) {
-            return Ok(Guarded { condition, input: None, body: self.body("a guard")?, span });
+            return Ok(Guarded {
+                condition,
+                input: None,
+                body: self.body("a guard")?,
+                span,
+            });
         }
         let source = source.map_or_else(|| self.operand(), Ok)?;
         match self.peek() {
             Kind::Query | Kind::DoubleQuery => {
                 let (input, body) = self.input(source, Some("a guard"))?;
-                Ok(Guarded { condition, input: Some(input), body: body.unwrap_or(Process::skip(span)), span })
+                Ok(Guarded {
+                    condition,
+                    input: Some(input),
+                    body: body.unwrap_or(Process::skip(span)),
+                    span,
+                })
             }
             Kind::Bang => {
                 let error = self.error_here("an output cannot be a guard");
-                self.refuse(error.help("have the receiver send a request, and use that input as the guard"))
+                self.refuse(
+                    error.help("have the receiver send a request, and use that input as the guard"),
+                )
             }
             _ => {
                 let error = Diagnostic::error(span, "this is not a guard");
-                self.refuse(error.help("a guard is an input, `condition & input` or `condition & SKIP`"))
+                self.refuse(
+                    error.help("a guard is an input, `condition & input` or `condition & SKIP`"),
+                )
             }
         }
     }

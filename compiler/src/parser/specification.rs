@@ -16,7 +16,8 @@ impl Parser<'_, '_> {
     pub(super) fn at_specification(&self, context: Context) -> bool {
         use Kind::*;
         match self.peek() {
-            Val | Proc | Inline | Protocol | Data | Place | Chan | Timer | Port | Function | Use(_) | Shared | PermitAliases => {
+            Val | Proc | Inline | Protocol | Data | Place | Chan | Timer | Port | Function
+            | Use(_) | Shared | PermitAliases => {
                 return true;
             }
             Result => return self.has_specification_mark(1),
@@ -60,7 +61,9 @@ impl Parser<'_, '_> {
             (Kind::PermitAliases, _) => SpecificationKind::PermitAliases(self.pragma_names()?),
             (Kind::Proc, Kind::Open) if self.dialect == Dialect::Draft => return self.named(into),
             (Kind::Proc, _) | (Kind::Inline, Kind::Proc) => self.procedure()?,
-            (Kind::Function, _) => return self.fail("a FUNCTION starts with the types of its results"),
+            (Kind::Function, _) => {
+                return self.fail("a FUNCTION starts with the types of its results");
+            }
             (Kind::Protocol, _) => self.protocol()?,
             (Kind::Data, _) => self.data_type()?,
             (Kind::Place, _) => self.allocation()?,
@@ -82,11 +85,15 @@ impl Parser<'_, '_> {
             return Ok(());
         }
         let error = match self.peek() {
-            Kind::Line | Kind::End => self.error_here("this specification lacks its colon").help("end it with `:`"),
+            Kind::Line | Kind::End => self
+                .error_here("this specification lacks its colon")
+                .help("end it with `:`"),
             Kind::Becomes | Kind::Equal => self
                 .error_here("a declaration gives no value")
                 .help("assign one afterwards, or write a constant as in `VAL INT n IS 10:`"),
-            Kind::OpenSquare => self.error_here("an array's length comes before its type").help("write it as in `[10]INT a:`"),
+            Kind::OpenSquare => self
+                .error_here("an array's length comes before its type")
+                .help("write it as in `[10]INT a:`"),
             _ => return self.expected("`:`"),
         };
         self.refuse(error)
@@ -95,14 +102,23 @@ impl Parser<'_, '_> {
     /// The colon, alone on a line, that ends a definition of several lines.
     fn closing_colon(&mut self, name: Identifier) -> Fallible<()> {
         let indent = self.indent;
-        if self.next_indent().is_some_and(|next| next + super::INDENT > indent) && self.peek_at(1) == Kind::Colon {
+        if self
+            .next_indent()
+            .is_some_and(|next| next + super::INDENT > indent)
+            && self.peek_at(1) == Kind::Colon
+        {
             self.start_line(indent);
             self.advance();
             return Ok(());
         }
-        let message = format!("the definition of `{}` lacks its closing colon", self.session.spelling(name.symbol));
+        let message = format!(
+            "the definition of `{}` lacks its closing colon",
+            self.session.spelling(name.symbol)
+        );
         let help = "end it with `:` on a line of its own, indented like its first line";
-        Err(self.session.report(Diagnostic::error(name.span, message).help(help)))
+        Err(self
+            .session
+            .report(Diagnostic::error(name.span, message).help(help)))
     }
 
     fn mode(&mut self) -> Option<Mode> {
@@ -128,7 +144,10 @@ impl Parser<'_, '_> {
     fn at_bare_name(&self) -> bool {
         use Kind::*;
         matches!(self.peek(), Name(_))
-            && matches!(self.peek_at(1), Is | Retypes | Reshapes | Query | Bang | Equal | Becomes | Colon | Close)
+            && matches!(
+                self.peek_at(1),
+                Is | Retypes | Reshapes | Query | Bang | Equal | Becomes | Colon | Close
+            )
     }
 
     /// A declaration, an abbreviation or a function.
@@ -136,7 +155,11 @@ impl Parser<'_, '_> {
         let span = self.line_span();
         let inline = self.eat(Kind::Inline);
         let mode = self.mode();
-        let specifier = if self.at_bare_name() { None } else { Some(self.ty()?) };
+        let specifier = if self.at_bare_name() {
+            None
+        } else {
+            Some(self.ty()?)
+        };
         if let (None, Some(ty)) = (mode, &specifier)
             && (inline || matches!(self.peek(), Kind::Comma | Kind::Function | Kind::Inline))
         {
@@ -146,18 +169,28 @@ impl Parser<'_, '_> {
         }
         let mut name = self.identifier()?;
         if let (None, Some(ty)) = (mode, &specifier)
-            && !matches!(self.peek(), Kind::Is | Kind::Retypes | Kind::Reshapes | Kind::Query | Kind::Bang)
+            && !matches!(
+                self.peek(),
+                Kind::Is | Kind::Retypes | Kind::Reshapes | Kind::Query | Kind::Bang
+            )
         {
             let mut names = vec![name];
             if self.eat(Kind::Comma) {
                 names.extend(self.separated(Kind::Comma, Self::identifier)?);
             }
-            into.push(Specification { kind: SpecificationKind::Declare(ty.clone(), names), span });
+            into.push(Specification {
+                kind: SpecificationKind::Declare(ty.clone(), names),
+                span,
+            });
             return self.colon();
         }
         loop {
-            let abbreviation = self.abbreviation(mode.unwrap_or(Mode::Reference), specifier.clone(), name)?;
-            into.push(Specification { kind: SpecificationKind::Abbreviate(Box::new(abbreviation)), span });
+            let abbreviation =
+                self.abbreviation(mode.unwrap_or(Mode::Reference), specifier.clone(), name)?;
+            into.push(Specification {
+                kind: SpecificationKind::Abbreviate(Box::new(abbreviation)),
+                span,
+            });
             if self.dialect != Dialect::Draft || !self.eat(Kind::Comma) {
                 return self.colon();
             }
@@ -165,7 +198,12 @@ impl Parser<'_, '_> {
         }
     }
 
-    fn abbreviation(&mut self, mode: Mode, specifier: Option<Type>, name: Identifier) -> Fallible<Abbreviation> {
+    fn abbreviation(
+        &mut self,
+        mode: Mode,
+        specifier: Option<Type>,
+        name: Identifier,
+    ) -> Fallible<Abbreviation> {
         let direction = self.direction();
         let relation = match self.peek() {
             Kind::Is => Relation::Is,
@@ -174,20 +212,33 @@ impl Parser<'_, '_> {
             _ => return self.expected("`IS`"),
         };
         self.advance();
-        Ok(Abbreviation { mode, specifier, name, direction, relation, value: self.expression()? })
+        Ok(Abbreviation {
+            mode,
+            specifier,
+            name,
+            direction,
+            relation,
+            value: self.expression()?,
+        })
     }
 
     fn formals(&mut self) -> Fallible<Vec<Formal>> {
         let mut last: Option<(Mode, Type)> = None;
         self.parenthesised(|parser| {
-            let shares_specifier = parser.at_bare_name() || parser.word_at(0).is_some() && parser.peek_at(1) == Kind::Comma;
+            let shares_specifier = parser.at_bare_name()
+                || parser.word_at(0).is_some() && parser.peek_at(1) == Kind::Comma;
             let (mode, specifier) = match last.clone() {
                 Some(last) if shares_specifier => last,
                 None if shares_specifier => return parser.fail("this parameter has no type"),
                 _ => (parser.mode().unwrap_or(Mode::Reference), parser.ty()?),
             };
             last = Some((mode, specifier.clone()));
-            Ok(Formal { mode, specifier, name: parser.identifier()?, direction: parser.direction() })
+            Ok(Formal {
+                mode,
+                specifier,
+                name: parser.identifier()?,
+                direction: parser.direction(),
+            })
         })
     }
 
@@ -198,7 +249,13 @@ impl Parser<'_, '_> {
         let formals = self.formals()?;
         let body = RoutineBody::Process(self.body("a PROC")?);
         self.closing_colon(name)?;
-        Ok(SpecificationKind::Routine(Rc::new(Routine { name, inline, formals, body, span: self.since(name.span) })))
+        Ok(SpecificationKind::Routine(Rc::new(Routine {
+            name,
+            inline,
+            formals,
+            body,
+            span: self.since(name.span),
+        })))
     }
 
     /// After the first result type.
@@ -210,21 +267,35 @@ impl Parser<'_, '_> {
         let inline = self.eat(Kind::Inline) || inline;
         self.expect(Kind::Function)?;
         if let Kind::String(_) = self.peek() {
-            return Err(self.session.report(super::occam_pi(self.span(), "a user-defined operator")));
+            return Err(self
+                .session
+                .report(super::occam_pi(self.span(), "a user-defined operator")));
         }
         let name = self.identifier()?;
         let formals = self.formals()?;
         let value_process = if self.eat(Kind::Is) {
-            let item = ValueProcess { body: Process::skip(name.span), results: self.expressions()? };
+            let item = ValueProcess {
+                body: Process::skip(name.span),
+                results: self.expressions()?,
+            };
             self.colon()?;
-            Scoped { specifications: Vec::new(), item }
+            Scoped {
+                specifications: Vec::new(),
+                item,
+            }
         } else {
             let value_process = self.one_component("a FUNCTION", Self::value_process)?;
             self.closing_colon(name)?;
             value_process
         };
         let body = RoutineBody::Function(types, value_process);
-        Ok(SpecificationKind::Routine(Rc::new(Routine { name, inline, formals, body, span: self.since(name.span) })))
+        Ok(SpecificationKind::Routine(Rc::new(Routine {
+            name,
+            inline,
+            formals,
+            body,
+            span: self.since(name.span),
+        })))
     }
 
     fn sequential_protocol(&mut self) -> Fallible<Vec<SimpleProtocol>> {
@@ -244,7 +315,14 @@ impl Parser<'_, '_> {
             parser.components(|parser| {
                 let tag = parser.identifier()?;
                 let has_items = parser.eat(Kind::Semicolon);
-                Ok((tag, if has_items { parser.sequential_protocol()? } else { Vec::new() }))
+                Ok((
+                    tag,
+                    if has_items {
+                        parser.sequential_protocol()?
+                    } else {
+                        Vec::new()
+                    },
+                ))
             })
         })?;
         self.closing_colon(name)?;
@@ -264,14 +342,21 @@ impl Parser<'_, '_> {
             let packed = parser.eat(Kind::Packed);
             parser.expect(Kind::Record)?;
             let fields = parser.components(|parser| {
-                let field = (parser.ty()?, parser.separated(Kind::Comma, Self::identifier)?);
+                let field = (
+                    parser.ty()?,
+                    parser.separated(Kind::Comma, Self::identifier)?,
+                );
                 parser.colon()?;
                 Ok(field)
             })?;
             Ok((packed, fields))
         })?;
         self.closing_colon(name)?;
-        Ok(SpecificationKind::Record { name, packed, fields })
+        Ok(SpecificationKind::Record {
+            name,
+            packed,
+            fields,
+        })
     }
 
     pub(super) fn allocation(&mut self) -> Fallible<SpecificationKind> {

@@ -23,7 +23,8 @@ pub(super) fn primitive(kind: Kind) -> Option<Primitive> {
 
 /// Whether a token can be what is left of a type when its dimensions are taken away.
 pub(super) fn is_base_type(kind: Kind) -> bool {
-    primitive(kind).is_some() || matches!(kind, Kind::Name(_) | Kind::Chan | Kind::Timer | Kind::Port)
+    primitive(kind).is_some()
+        || matches!(kind, Kind::Name(_) | Kind::Chan | Kind::Timer | Kind::Port)
 }
 
 impl Parser<'_, '_> {
@@ -46,11 +47,20 @@ impl Parser<'_, '_> {
     pub(super) fn ty(&mut self) -> Fallible<Type> {
         let start = self.span();
         let mut kind = self.nested(Self::type_kind)?;
-        if self.dialect == Dialect::Draft && !matches!(kind, TypeKind::Array(..)) && self.peek() == Kind::Port {
-            kind = TypeKind::Port(Box::new(Type { kind, span: self.since(start) }));
+        if self.dialect == Dialect::Draft
+            && !matches!(kind, TypeKind::Array(..))
+            && self.peek() == Kind::Port
+        {
+            kind = TypeKind::Port(Box::new(Type {
+                kind,
+                span: self.since(start),
+            }));
             self.advance();
         }
-        Ok(Type { kind, span: self.since(start) })
+        Ok(Type {
+            kind,
+            span: self.since(start),
+        })
     }
 
     fn type_kind(&mut self) -> Fallible<TypeKind> {
@@ -84,7 +94,8 @@ impl Parser<'_, '_> {
             }
             Kind::Proc if self.dialect == Dialect::Draft => {
                 self.advance();
-                let specifiers = self.parenthesised(|parser| Ok((parser.eat(Kind::Val), parser.ty()?)))?;
+                let specifiers =
+                    self.parenthesised(|parser| Ok((parser.eat(Kind::Val), parser.ty()?)))?;
                 Ok(TypeKind::Procedure(specifiers))
             }
             _ => self.expected("a type"),
@@ -94,13 +105,17 @@ impl Parser<'_, '_> {
     fn channel_type(&mut self) -> Fallible<TypeKind> {
         let span = self.advance();
         if self.peek() == Kind::Type {
-            return Err(self.session.report(occam_pi(span.to(self.span()), "`CHAN TYPE`")));
+            return Err(self
+                .session
+                .report(occam_pi(span.to(self.span()), "`CHAN TYPE`")));
         }
         if !self.eat(Kind::Of) {
             if self.dialect == Dialect::Draft {
                 return Ok(TypeKind::Channel(Box::new(SimpleProtocol::Any(span))));
             }
-            if self.word_at(0).is_some() && matches!(self.peek_at(1), Kind::Colon | Kind::Comma | Kind::Close) {
+            if self.word_at(0).is_some()
+                && matches!(self.peek_at(1), Kind::Colon | Kind::Comma | Kind::Close)
+            {
                 let error = self.error_here("this channel has no protocol");
                 return self.refuse(error.help("say what it carries, as in `CHAN OF INT c:`"));
             }

@@ -11,12 +11,26 @@ use crate::tree::{Element, ElementKind, ExpressionKind, NameKind, SpecificationK
 use crate::{Diagnostic, Dialect, Span};
 
 impl Checker<'_, '_> {
-    pub(super) fn abbreviate(&mut self, abbreviation: &Abbreviation, span: Span, prelude: &mut Prelude) -> Fallible<Meaning> {
-        let Abbreviation { mode, specifier, relation, value, .. } = abbreviation;
+    pub(super) fn abbreviate(
+        &mut self,
+        abbreviation: &Abbreviation,
+        span: Span,
+        prelude: &mut Prelude,
+    ) -> Fallible<Meaning> {
+        let Abbreviation {
+            mode,
+            specifier,
+            relation,
+            value,
+            ..
+        } = abbreviation;
         if let Some(meaning) = self.abbreviated_procedure(abbreviation)? {
             return Ok(meaning);
         }
-        let specified = specifier.as_ref().map(|ty| self.specifier(ty)).transpose()?;
+        let specified = specifier
+            .as_ref()
+            .map(|ty| self.specifier(ty))
+            .transpose()?;
         let hint = match (relation, &specified) {
             (Relation::Is, Some(ty)) => Some(ty),
             (Relation::Reshapes, Some(ty)) => Some(ty.base()),
@@ -26,40 +40,79 @@ impl Checker<'_, '_> {
         let ty = match (relation, specified) {
             (Relation::Is, None) => term.ty.clone(),
             (Relation::Is, Some(ty)) if ty.accepts(&term.ty) => ty.refined_by(&term.ty),
-            (Relation::Is, Some(ty)) => return self.refuse(self.mismatch(&ty, &term.ty, value.span)),
+            (Relation::Is, Some(ty)) => {
+                return self.refuse(self.mismatch(&ty, &term.ty, value.span));
+            }
             (_, Some(ty)) => self.retyped(ty, &term, *relation, span)?,
-            (_, None) => return self.fail(span, "RETYPES and RESHAPES need the new type before the name"),
+            (_, None) => {
+                return self.fail(
+                    span,
+                    "RETYPES and RESHAPES need the new type before the name",
+                );
+            }
         };
         let changes_protocol = ty.is_channel() && !ty.matches(&term.ty);
-        let view = if *relation == Relation::Is && !changes_protocol { View::Same } else { View::Retyped };
+        let view = if *relation == Relation::Is && !changes_protocol {
+            View::Same
+        } else {
+            View::Retyped
+        };
         if !ty.is_data() && *mode != Mode::Reference {
-            return self.fail(span, format!("{ty} has no value, so it is abbreviated without VAL or INITIAL"));
+            return self.fail(
+                span,
+                format!("{ty} has no value, so it is abbreviated without VAL or INITIAL"),
+            );
         }
         if abbreviation.direction.is_some() && !ty.is_channel() {
-            return self.fail(abbreviation.name.span, format!("only a channel has a direction, and this is {ty}"));
+            return self.fail(
+                abbreviation.name.span,
+                format!("only a channel has a direction, and this is {ty}"),
+            );
         }
         match (mode, self.why_not_a_variable(value, &term)) {
             (Mode::Initial, _) => self.initial(abbreviation, term, ty, span, prelude),
-            (Mode::Reference, None) => self.abbreviate_element(abbreviation, term.into_element(), ty, view, span, prelude),
+            (Mode::Reference, None) => {
+                self.abbreviate_element(abbreviation, term.into_element(), ty, view, span, prelude)
+            }
             // The 2.0 draft needs no VAL to name a value.
             (Mode::Reference, Some(error)) if self.unit.dialect != Dialect::Draft => {
                 self.refuse(error.help("to name a value, start the line with VAL"))
             }
             _ => {
-                let bytes = term.constant().map(|constant| fold::to_bytes(constant, &term.expression.ty));
-                if let Some(constant) = bytes.and_then(|bytes| fold::from_bytes(bytes, &ty.erase())) {
+                let bytes = term
+                    .constant()
+                    .map(|constant| fold::to_bytes(constant, &term.expression.ty));
+                if let Some(constant) = bytes.and_then(|bytes| fold::from_bytes(bytes, &ty.erase()))
+                {
                     return Ok(Meaning::Constant(constant, ty));
                 }
                 let name = self.new_name(abbreviation.name, NameKind::Value, &ty);
-                prelude.push(SpecificationKind::Value { name, value: term.expression, view }, span);
+                prelude.push(
+                    SpecificationKind::Value {
+                        name,
+                        value: term.expression,
+                        view,
+                    },
+                    span,
+                );
                 Ok(Meaning::Object(name, ty))
             }
         }
     }
 
-    fn initial(&mut self, abbreviation: &Abbreviation, value: Term, ty: Ty, span: Span, prelude: &mut Prelude) -> Fallible<Meaning> {
+    fn initial(
+        &mut self,
+        abbreviation: &Abbreviation,
+        value: Term,
+        ty: Ty,
+        span: Span,
+        prelude: &mut Prelude,
+    ) -> Fallible<Meaning> {
         if abbreviation.relation != Relation::Is || ty.open_dimensions() > 0 {
-            return self.fail(span, "INITIAL takes IS, and a value whose size is known at compile time");
+            return self.fail(
+                span,
+                "INITIAL takes IS, and a value whose size is known at compile time",
+            );
         }
         let name = self.new_name(abbreviation.name, NameKind::Declared, &ty);
         prelude.push(SpecificationKind::Declare(name), span);
@@ -67,11 +120,22 @@ impl Checker<'_, '_> {
         Ok(Meaning::Object(name, ty))
     }
 
-    fn abbreviate_element(&mut self, abbreviation: &Abbreviation, element: Element, ty: Ty, view: View, span: Span, prelude: &mut Prelude) -> Fallible<Meaning> {
+    fn abbreviate_element(
+        &mut self,
+        abbreviation: &Abbreviation,
+        element: Element,
+        ty: Ty,
+        view: View,
+        span: Span,
+        prelude: &mut Prelude,
+    ) -> Fallible<Meaning> {
         let written = element::written_direction(&abbreviation.value);
         if let Some(direction) = abbreviation.direction {
             if written.is_some_and(|written| written != direction) {
-                return self.fail(span, "the two sides of this abbreviation are marked as different ends");
+                return self.fail(
+                    span,
+                    "the two sides of this abbreviation are marked as different ends",
+                );
             }
             self.note_direction(&element, direction)?;
         }
@@ -80,7 +144,14 @@ impl Checker<'_, '_> {
         let name = self.new_name(abbreviation.name, NameKind::Reference, &ty);
         self.names[name.0 as usize].direction = abbreviation.direction.or(written).or(inherited);
         self.facts(name).origins = Some(self.origins(&element));
-        prelude.push(SpecificationKind::Abbreviate { name, element, view }, span);
+        prelude.push(
+            SpecificationKind::Abbreviate {
+                name,
+                element,
+                view,
+            },
+            span,
+        );
         Ok(Meaning::Object(name, ty))
     }
 
@@ -94,8 +165,11 @@ impl Checker<'_, '_> {
         if relation == Relation::Reshapes {
             let are_arrays = new.as_array().is_some() && old.ty.as_array().is_some();
             if !are_arrays || !new.base().matches(old.ty.base()) {
-                let error = Diagnostic::error(span, format!("{} cannot be reshaped as {new}", old.ty));
-                return self.refuse(error.help("RESHAPES changes only an array's dimensions; RETYPES changes its type"));
+                let error =
+                    Diagnostic::error(span, format!("{} cannot be reshaped as {new}", old.ty));
+                return self.refuse(error.help(
+                    "RESHAPES changes only an array's dimensions; RETYPES changes its type",
+                ));
             }
         } else if !same_kind {
             return self.fail(span, format!("{} cannot be retyped as {new}", old.ty));
@@ -108,12 +182,28 @@ impl Checker<'_, '_> {
             return Ok(new);
         }
         let (have, each) = (old.ty.extent(), new.extent());
-        let unit = if new.is_channel() || matches!(new.base(), Ty::Timer) { "components" } else { "bytes" };
+        let unit = if new.is_channel() || matches!(new.base(), Ty::Timer) {
+            "components"
+        } else {
+            "bytes"
+        };
         match new.open_dimensions() {
             0 if have == each => Ok(new),
-            0 => self.fail(span, format!("the sizes differ: {new} has {each} {unit}, but {} has {have}", old.ty)),
+            0 => self.fail(
+                span,
+                format!(
+                    "the sizes differ: {new} has {each} {unit}, but {} has {have}",
+                    old.ty
+                ),
+            ),
             _ if each > 0 && have % each == 0 => Ok(with_length(&new, (have / each) as u32)),
-            _ => self.fail(span, format!("{} has {have} {unit}, which is not a multiple of the {each} that {new} needs", old.ty)),
+            _ => self.fail(
+                span,
+                format!(
+                    "{} has {have} {unit}, which is not a multiple of the {each} that {new} needs",
+                    old.ty
+                ),
+            ),
         }
     }
 
@@ -123,11 +213,18 @@ impl Checker<'_, '_> {
             return Ok(());
         };
         let align = u64::from(new.erase().align());
-        let is_declared = element.root().is_some_and(|root| self.name(root).kind == NameKind::Declared);
+        let is_declared = element
+            .root()
+            .is_some_and(|root| self.name(root).kind == NameKind::Declared);
         match constant_offset(element) {
             Some(offset) if is_declared && offset % align != 0 => {
-                let message = format!("this starts at byte {offset} of its variable, but {new} must start at a multiple of {align}");
-                self.refuse(Diagnostic::error(old.span(), message).help("copy the bytes to a variable of the new type instead"))
+                let message = format!(
+                    "this starts at byte {offset} of its variable, but {new} must start at a multiple of {align}"
+                );
+                self.refuse(
+                    Diagnostic::error(old.span(), message)
+                        .help("copy the bytes to a variable of the new type instead"),
+                )
             }
             _ => Ok(()),
         }
@@ -137,7 +234,9 @@ impl Checker<'_, '_> {
 /// A type with its one open length set.
 fn with_length(ty: &Ty, length: u32) -> Ty {
     match ty {
-        Ty::Array(known, component) => Ty::array(known.or(Some(length)), with_length(component, length)),
+        Ty::Array(known, component) => {
+            Ty::array(known.or(Some(length)), with_length(component, length))
+        }
         _ => ty.clone(),
     }
 }
@@ -146,7 +245,11 @@ fn with_length(ty: &Ty, length: u32) -> Ty {
 fn constant_offset(element: &Element) -> Option<u64> {
     match &element.kind {
         ElementKind::Name(_) => Some(0),
-        ElementKind::Subscript { array, index: start } | ElementKind::Segment { array, start, .. } => {
+        ElementKind::Subscript {
+            array,
+            index: start,
+        }
+        | ElementKind::Segment { array, start, .. } => {
             let size = array.ty.component().and_then(Type::size)?;
             Some(constant_offset(array)? + u64::try_from(start.as_int()?).ok()? * u64::from(size))
         }

@@ -9,18 +9,31 @@ use super::{Checker, all, count, element};
 use crate::library::Primitive;
 use crate::session::Fallible;
 use crate::syntax::{self, ExpressionKind as Syntax, Identifier};
-use crate::tree::{Argument, Call, Callee, Direction, Element, ExpressionKind, Process, ProcessKind, Values};
+use crate::tree::{
+    Argument, Call, Callee, Direction, Element, ExpressionKind, Process, ProcessKind, Values,
+};
 use crate::{Diagnostic, Dialect, Span};
 
 impl Checker<'_, '_> {
-    pub(super) fn procedure_call(&mut self, name: Identifier, arguments: &[syntax::Expression], span: Span) -> Fallible<ProcessKind> {
+    pub(super) fn procedure_call(
+        &mut self,
+        name: Identifier,
+        arguments: &[syntax::Expression],
+        span: Span,
+    ) -> Fallible<ProcessKind> {
         let mut prelude = Prelude::default();
         let mut passed: Vec<_> = arguments.iter().collect();
         let signature = match self.look_up(name)? {
             Meaning::Routine(signature) if signature.results.is_empty() => signature,
             Meaning::Template(template) => {
                 let formals = &template.routine.formals;
-                self.check_count(name, Some(template.routine.name.span), formals.len(), arguments.len(), span)?;
+                self.check_count(
+                    name,
+                    Some(template.routine.name.span),
+                    formals.len(),
+                    arguments.len(),
+                    span,
+                )?;
                 let mut formals = formals.iter();
                 passed.retain(|_| !formals.next().is_some_and(takes_procedure));
                 self.instantiate(&template, arguments, span, &mut prelude)?
@@ -28,38 +41,90 @@ impl Checker<'_, '_> {
             other => return self.not_a(name, &other, "a PROC"),
         };
         let call = self.call(name, &signature, &passed, span, &mut prelude)?;
-        if let (Callee::Primitive(Primitive::Assert), [Argument::Value(condition)]) = (call.callee, &call.arguments[..])
+        if let (Callee::Primitive(Primitive::Assert), [Argument::Value(condition)]) =
+            (call.callee, &call.arguments[..])
             && condition.as_int() == Some(0)
         {
             return self.fail(condition.span, "this assertion is false");
         }
-        Ok(prelude.around(Process { kind: ProcessKind::Call(call), span }).kind)
+        Ok(prelude
+            .around(Process {
+                kind: ProcessKind::Call(call),
+                span,
+            })
+            .kind)
     }
 
-    fn check_count(&mut self, name: Identifier, heading: Option<Span>, formals: usize, actuals: usize, span: Span) -> Fallible<()> {
+    fn check_count(
+        &mut self,
+        name: Identifier,
+        heading: Option<Span>,
+        formals: usize,
+        actuals: usize,
+        span: Span,
+    ) -> Fallible<()> {
         if formals == actuals {
             return Ok(());
         }
-        let message = format!("`{}` takes {}, but is given {actuals}", self.spelling(name.symbol), count(formals, "parameter"));
+        let message = format!(
+            "`{}` takes {}, but is given {actuals}",
+            self.spelling(name.symbol),
+            count(formals, "parameter")
+        );
         let error = Diagnostic::error(span, message);
-        self.refuse(heading.into_iter().fold(error, |error, heading| error.also(heading, "defined here")))
+        self.refuse(
+            heading
+                .into_iter()
+                .fold(error, |error, heading| error.also(heading, "defined here")),
+        )
     }
 
     /// `prelude` receives any variables that the call needs around it.
-    fn call(&mut self, name: Identifier, signature: &Signature, arguments: &[&syntax::Expression], span: Span, prelude: &mut Prelude) -> Fallible<Call> {
-        self.check_count(name, signature.span, signature.parameters.len(), arguments.len(), span)?;
+    fn call(
+        &mut self,
+        name: Identifier,
+        signature: &Signature,
+        arguments: &[&syntax::Expression],
+        span: Span,
+        prelude: &mut Prelude,
+    ) -> Fallible<Call> {
+        self.check_count(
+            name,
+            signature.span,
+            signature.parameters.len(),
+            arguments.len(),
+            span,
+        )?;
         let pairs = signature.parameters.iter().zip(arguments);
-        let arguments = all(pairs.map(|(parameter, actual)| self.argument(parameter, actual, prelude)))?;
+        let arguments =
+            all(pairs.map(|(parameter, actual)| self.argument(parameter, actual, prelude)))?;
         self.note_call(&signature.effects, span)?;
-        Ok(Call { callee: signature.callee, arguments, span })
+        Ok(Call {
+            callee: signature.callee,
+            arguments,
+            span,
+        })
     }
 
-    fn argument(&mut self, parameter: &Parameter, actual: &syntax::Expression, prelude: &mut Prelude) -> Fallible<Argument> {
+    fn argument(
+        &mut self,
+        parameter: &Parameter,
+        actual: &syntax::Expression,
+        prelude: &mut Prelude,
+    ) -> Fallible<Argument> {
         let term = self.term(actual, Some(&parameter.ty))?;
         let formal = parameter.name.map(|name| self.name(name).span);
-        let with_formal = |error: Diagnostic| formal.into_iter().fold(error, |error, formal| error.also(formal, "for this parameter"));
+        let with_formal = |error: Diagnostic| {
+            formal.into_iter().fold(error, |error, formal| {
+                error.also(formal, "for this parameter")
+            })
+        };
         if !parameter.ty.accepts(&term.ty) {
-            return self.refuse(with_formal(self.mismatch(&parameter.ty, &term.ty, actual.span)));
+            return self.refuse(with_formal(self.mismatch(
+                &parameter.ty,
+                &term.ty,
+                actual.span,
+            )));
         }
         let Some(name) = parameter.name.filter(|_| !parameter.by_value) else {
             return Ok(Argument::Value(term.expression));
@@ -71,7 +136,8 @@ impl Checker<'_, '_> {
             if self.unit.dialect == Dialect::Draft && !written && term.ty.open_dimensions() == 0 {
                 return Ok(Argument::Reference(self.copy(term, prelude)));
             }
-            return self.refuse(with_formal(error).help("a parameter that takes a value is marked VAL"));
+            return self
+                .refuse(with_formal(error).help("a parameter that takes a value is marked VAL"));
         }
         let element = term.into_element();
         if written {
@@ -82,7 +148,11 @@ impl Checker<'_, '_> {
                 continue;
             }
             if element::written_direction(actual).is_some_and(|marked| marked != direction) {
-                let wanted = if direction == Direction::Input { "inputs from" } else { "outputs to" };
+                let wanted = if direction == Direction::Input {
+                    "inputs from"
+                } else {
+                    "outputs to"
+                };
                 let message = format!("this is marked as the other end, but the PROC {wanted} it");
                 return self.refuse(with_formal(Diagnostic::error(actual.span, message)));
             }
@@ -113,7 +183,8 @@ impl Checker<'_, '_> {
         match (self.look_up(name)?, &arguments[..]) {
             (Meaning::Routine(signature), _) if !signature.results.is_empty() => {
                 let arguments: Vec<_> = arguments.iter().collect();
-                let call = self.call(name, &signature, &arguments, span, &mut Prelude::default())?;
+                let call =
+                    self.call(name, &signature, &arguments, span, &mut Prelude::default())?;
                 Ok((Values::Call(Box::new(call)), signature.results.clone()))
             }
             (Meaning::Type(ty), [operand]) => {
@@ -121,7 +192,10 @@ impl Checker<'_, '_> {
                 Ok((Values::List(vec![converted.expression]), vec![converted.ty]))
             }
             (Meaning::Object(_, ty) | Meaning::Constant(_, ty), _) if ty.as_array().is_some() => {
-                let error = Diagnostic::error(span, format!("{} is an array, not a FUNCTION", self.quote(name.span)));
+                let error = Diagnostic::error(
+                    span,
+                    format!("{} is an array, not a FUNCTION", self.quote(name.span)),
+                );
                 self.refuse(error.help("a subscript goes in square brackets"))
             }
             (other, _) => self.not_a(name, &other, "a FUNCTION"),
@@ -133,8 +207,15 @@ impl Checker<'_, '_> {
         let span = expression.span;
         let (values, mut types) = self.results(expression)?;
         if types.len() != 1 {
-            let error = Diagnostic::error(span, format!("this gives {}, but one is needed here", count(types.len(), "result")));
-            return self.refuse(error.help("assign them to as many variables, as in `a, b := f (x)`"));
+            let error = Diagnostic::error(
+                span,
+                format!(
+                    "this gives {}, but one is needed here",
+                    count(types.len(), "result")
+                ),
+            );
+            return self
+                .refuse(error.help("assign them to as many variables, as in `a, b := f (x)`"));
         }
         let kind = match values {
             Values::Call(call) => ExpressionKind::Call(call),
@@ -146,11 +227,25 @@ impl Checker<'_, '_> {
 
     /// An expression list and its types, which must be `wanted` if that is given. `noun` says what
     /// each of the wanted types belongs to.
-    pub(super) fn values(&mut self, expressions: &[syntax::Expression], wanted: Option<&[Ty]>, noun: &str) -> Fallible<(Values, Vec<Ty>)> {
-        let span = expressions[0].span.to(expressions[expressions.len() - 1].span);
+    pub(super) fn values(
+        &mut self,
+        expressions: &[syntax::Expression],
+        wanted: Option<&[Ty]>,
+        noun: &str,
+    ) -> Fallible<(Values, Vec<Ty>)> {
+        let span = expressions[0]
+            .span
+            .to(expressions[expressions.len() - 1].span);
         let wrong_count = |checker: &mut Self, wanted: usize, found: usize| {
             let verb = if wanted == 1 { "is" } else { "are" };
-            checker.fail(span, format!("there {verb} {}, but this gives {}", count(wanted, noun), count(found, "value")))
+            checker.fail(
+                span,
+                format!(
+                    "there {verb} {}, but this gives {}",
+                    count(wanted, noun),
+                    count(found, "value")
+                ),
+            )
         };
         if let [only] = expressions
             && matches!(only.kind, Syntax::Call(..) | Syntax::ValueProcess(_))
@@ -161,27 +256,50 @@ impl Checker<'_, '_> {
                 if wanted.len() != types.len() {
                     return wrong_count(self, wanted.len(), types.len());
                 }
-                if let Some(at) = wanted.iter().zip(&types).position(|(wanted, found)| !wanted.matches(found)) {
-                    return self.fail(span, format!("expected {}, but result {} of this is {}", wanted[at], at + 1, types[at]));
+                if let Some(at) = wanted
+                    .iter()
+                    .zip(&types)
+                    .position(|(wanted, found)| !wanted.matches(found))
+                {
+                    return self.fail(
+                        span,
+                        format!(
+                            "expected {}, but result {} of this is {}",
+                            wanted[at],
+                            at + 1,
+                            types[at]
+                        ),
+                    );
                 }
             }
-            let single = |kind| Values::List(vec![Term::new(kind, types[0].clone(), span).expression]);
+            let single =
+                |kind| Values::List(vec![Term::new(kind, types[0].clone(), span).expression]);
             let values = match values {
                 Values::Call(call) if types.len() == 1 => single(ExpressionKind::Call(call)),
-                Values::ValueProcess(inner) if types.len() == 1 => single(ExpressionKind::ValueProcess(inner)),
+                Values::ValueProcess(inner) if types.len() == 1 => {
+                    single(ExpressionKind::ValueProcess(inner))
+                }
                 several => several,
             };
             return Ok((values, types));
         }
         let Some(wanted) = wanted else {
-            let terms = all(expressions.iter().map(|expression| self.value(expression, None)))?;
-            let (values, types) = terms.into_iter().map(|term| (term.expression, term.ty)).unzip();
+            let terms = all(expressions
+                .iter()
+                .map(|expression| self.value(expression, None)))?;
+            let (values, types) = terms
+                .into_iter()
+                .map(|term| (term.expression, term.ty))
+                .unzip();
             return Ok((Values::List(values), types));
         };
         if wanted.len() != expressions.len() {
             return wrong_count(self, wanted.len(), expressions.len());
         }
-        let values = all(expressions.iter().zip(wanted).map(|(expression, ty)| self.value_of(expression, ty)))?;
+        let values = all(expressions
+            .iter()
+            .zip(wanted)
+            .map(|(expression, ty)| self.value_of(expression, ty)))?;
         Ok((Values::List(values), wanted.to_vec()))
     }
 }

@@ -13,15 +13,23 @@ use crate::{Diagnostic, Dialect, Span};
 
 impl Checker<'_, '_> {
     /// The channel, timer or port on the left of `?` or `!`.
-    fn end(&mut self, written: &syntax::Expression, direction: Direction) -> Fallible<(Element, Ty)> {
+    fn end(
+        &mut self,
+        written: &syntax::Expression,
+        direction: Direction,
+    ) -> Fallible<(Element, Ty)> {
         let term = self.term(written, None)?;
         let (ty, span) = (term.ty.clone(), written.span);
         match ty {
-            Ty::Timer if direction == Direction::Output => return self.fail(span, "a timer can only be input from"),
+            Ty::Timer if direction == Direction::Output => {
+                return self.fail(span, "a timer can only be input from");
+            }
             Ty::Channel(_) | Ty::Timer | Ty::Port(_) => {}
             _ => {
-                let mut error = Diagnostic::error(span, format!("{} is {ty}, not a channel", self.quote(span)));
-                error.help = (!ty.is_data()).then(|| "choose one of them with a subscript".to_owned());
+                let mut error =
+                    Diagnostic::error(span, format!("{} is {ty}, not a channel", self.quote(span)));
+                error.help =
+                    (!ty.is_data()).then(|| "choose one of them with a subscript".to_owned());
                 return self.refuse(error);
             }
         }
@@ -34,51 +42,100 @@ impl Checker<'_, '_> {
         let (source, ty) = self.end(&input.source, Direction::Input)?;
         match (&ty, &input.kind) {
             (Ty::Channel(protocol), InputKind::Items(items, during)) => {
-                let items = self.untagged(protocol, span).and_then(|wanted| self.items(items, wanted, span, Self::input_item));
+                let items = self
+                    .untagged(protocol, span)
+                    .and_then(|wanted| self.items(items, wanted, span, Self::input_item));
                 let during = during.as_ref().map(|during| self.process(during));
-                Ok(Input::Channel { channel: source, items: items?, during })
+                Ok(Input::Channel {
+                    channel: source,
+                    items: items?,
+                    during,
+                })
             }
             (Ty::Channel(protocol), InputKind::Case(variants)) => {
                 self.require_tags(protocol, span)?;
                 self.distinct(variants.iter().map(|variant| &variant.item.tag), "tag")?;
-                let variants = all(variants.iter().map(|variant| self.variant(protocol, variant)))?;
-                Ok(Input::Variant { channel: source, variants })
+                let variants = all(variants
+                    .iter()
+                    .map(|variant| self.variant(protocol, variant)))?;
+                Ok(Input::Variant {
+                    channel: source,
+                    variants,
+                })
             }
-            (Ty::Timer, InputKind::After(time)) => Ok(Input::Delay { timer: source, time: self.value_of(time, &Ty::INT)? }),
-            (_, InputKind::After(_)) => self.fail(span, format!("`? AFTER` waits on a TIMER, not on {ty}")),
+            (Ty::Timer, InputKind::After(time)) => Ok(Input::Delay {
+                timer: source,
+                time: self.value_of(time, &Ty::INT)?,
+            }),
+            (_, InputKind::After(_)) => {
+                self.fail(span, format!("`? AFTER` waits on a TIMER, not on {ty}"))
+            }
             (_, InputKind::Items(items, None)) => {
                 let item = self.only_item(items, &ty, span)?;
                 Ok(match &ty {
-                    Ty::Port(data) => Input::Port { port: source, target: self.target_of(item, Some(data))? },
-                    _ => Input::Time { timer: source, target: self.target_of(item, Some(&Ty::INT))? },
+                    Ty::Port(data) => Input::Port {
+                        port: source,
+                        target: self.target_of(item, Some(data))?,
+                    },
+                    _ => Input::Time {
+                        timer: source,
+                        target: self.target_of(item, Some(&Ty::INT))?,
+                    },
                 })
             }
-            _ => self.fail(span, format!("this kind of input needs a channel, not {ty}")),
+            _ => self.fail(
+                span,
+                format!("this kind of input needs a channel, not {ty}"),
+            ),
         }
     }
 
-    pub(super) fn output(&mut self, written: &syntax::Expression, items: &[syntax::Item], span: Span) -> Fallible<ProcessKind> {
+    pub(super) fn output(
+        &mut self,
+        written: &syntax::Expression,
+        items: &[syntax::Item],
+        span: Span,
+    ) -> Fallible<ProcessKind> {
         let (channel, ty) = self.end(written, Direction::Output)?;
         let protocol = match &ty {
             Ty::Channel(protocol) => protocol,
             Ty::Port(data) => {
                 let item = self.only_item(items, &ty, span)?;
-                return Ok(ProcessKind::PortOutput { port: channel, value: self.value_of(item, data)? });
+                return Ok(ProcessKind::PortOutput {
+                    port: channel,
+                    value: self.value_of(item, data)?,
+                });
             }
             _ => unreachable!("only channels and ports are output to"),
         };
         if !matches!(protocol.shape, Shape::Variant(_)) {
             let wanted = self.untagged(protocol, span)?;
-            return Ok(ProcessKind::Output { channel, tag: None, items: self.items(items, wanted, span, Self::output_item)? });
+            return Ok(ProcessKind::Output {
+                channel,
+                tag: None,
+                items: self.items(items, wanted, span, Self::output_item)?,
+            });
         }
         let (None, Syntax::Name(name)) = (&items[0].count, &items[0].value.kind) else {
-            return self.fail(items[0].value.span, format!("a message of the protocol {protocol} starts with a tag"));
+            return self.fail(
+                items[0].value.span,
+                format!("a message of the protocol {protocol} starts with a tag"),
+            );
         };
         let (tag, wanted) = self.tag(protocol, *name)?;
-        Ok(ProcessKind::Output { channel, tag: Some(tag), items: self.items(&items[1..], Some(wanted), span, Self::output_item)? })
+        Ok(ProcessKind::Output {
+            channel,
+            tag: Some(tag),
+            items: self.items(&items[1..], Some(wanted), span, Self::output_item)?,
+        })
     }
 
-    fn only_item<'i>(&mut self, items: &'i [syntax::Item], ty: &Ty, span: Span) -> Fallible<&'i syntax::Expression> {
+    fn only_item<'i>(
+        &mut self,
+        items: &'i [syntax::Item],
+        ty: &Ty,
+        span: Span,
+    ) -> Fallible<&'i syntax::Expression> {
         match items {
             [syntax::Item { count: None, value }] => Ok(value),
             _ => self.fail(span, format!("{ty} takes one value at a time")),
@@ -100,7 +157,10 @@ impl Checker<'_, '_> {
     fn require_tags(&mut self, protocol: &Protocol, span: Span) -> Fallible<()> {
         match protocol.shape {
             Shape::Variant(_) => Ok(()),
-            _ => self.fail(span, format!("`? CASE` needs a variant protocol, and {protocol} is not one")),
+            _ => self.fail(
+                span,
+                format!("`? CASE` needs a variant protocol, and {protocol} is not one"),
+            ),
         }
     }
 
@@ -109,7 +169,10 @@ impl Checker<'_, '_> {
             return Ok(found);
         }
         let word = self.spelling(name.symbol);
-        let mut error = Diagnostic::error(name.span, format!("the protocol {protocol} has no tag `{word}`"));
+        let mut error = Diagnostic::error(
+            name.span,
+            format!("the protocol {protocol} has no tag `{word}`"),
+        );
         if let Shape::Variant(variants) = &protocol.shape {
             let similar = closest(word, variants.iter().map(|(tag, _)| self.spelling(*tag)));
             error.help = similar.map(|tag| format!("did you mean `{tag}`?"));
@@ -117,78 +180,149 @@ impl Checker<'_, '_> {
         self.refuse(error)
     }
 
-    fn variant(&mut self, protocol: &Rc<Protocol>, variant: &Scoped<syntax::Variant>) -> Fallible<Variant> {
+    fn variant(
+        &mut self,
+        protocol: &Rc<Protocol>,
+        variant: &Scoped<syntax::Variant>,
+    ) -> Fallible<Variant> {
         self.in_scope(|checker| {
-            let syntax::Variant { tag, items, during, body, span } = &variant.item;
+            let syntax::Variant {
+                tag,
+                items,
+                during,
+                body,
+                span,
+            } = &variant.item;
             let specifications = checker.plain_specifications(&variant.specifications, "a variant");
             let message = checker.tag(protocol, *tag).and_then(|(tag, wanted)| {
-                Ok((tag, checker.items(items, Some(wanted), *span, Self::input_item)?))
+                Ok((
+                    tag,
+                    checker.items(items, Some(wanted), *span, Self::input_item)?,
+                ))
             });
             let during = during.as_ref().map(|during| checker.process(during));
             let body = checker.process(body);
             let (tag, items) = message?;
-            Ok(Variant { specifications: specifications?, tag, items, during, body, span: *span })
+            Ok(Variant {
+                specifications: specifications?,
+                tag,
+                items,
+                during,
+                body,
+                span: *span,
+            })
         })
     }
 
-    fn items<T>(&mut self, items: &[syntax::Item], wanted: Option<&[Item]>, span: Span, check: fn(&mut Self, &syntax::Item, Option<&Item>) -> Fallible<T>) -> Fallible<Vec<T>> {
+    fn items<T>(
+        &mut self,
+        items: &[syntax::Item],
+        wanted: Option<&[Item]>,
+        span: Span,
+        check: fn(&mut Self, &syntax::Item, Option<&Item>) -> Fallible<T>,
+    ) -> Fallible<Vec<T>> {
         let Some(wanted) = wanted else {
             return all(items.iter().map(|item| check(self, item, None)));
         };
         if wanted.len() != items.len() {
-            let message = format!("the protocol has {} here, but this has {}", count(wanted.len(), "item"), items.len());
+            let message = format!(
+                "the protocol has {} here, but this has {}",
+                count(wanted.len(), "item"),
+                items.len()
+            );
             let mut error = Diagnostic::error(span, message);
             let parts: Vec<_> = wanted.iter().map(Item::to_string).collect();
             error.help = (!parts.is_empty()).then(|| format!("it carries `{}`", parts.join("; ")));
             return self.refuse(error);
         }
-        all(items.iter().zip(wanted).map(|(item, wanted)| match (&item.count, wanted) {
-            (None, Item::Value(_)) | (Some(_), Item::Counted(..)) => check(self, item, Some(wanted)),
-            (None, _) => {
-                let error = Diagnostic::error(item.value.span, format!("the protocol has the counted array {wanted} here"));
-                self.refuse(error.help("write the count, `::`, and the array"))
-            }
-            (Some(count), _) => self.fail(count.span.to(item.value.span), format!("the protocol has {wanted} here, not a counted array")),
-        }))
+        all(items
+            .iter()
+            .zip(wanted)
+            .map(|(item, wanted)| match (&item.count, wanted) {
+                (None, Item::Value(_)) | (Some(_), Item::Counted(..)) => {
+                    check(self, item, Some(wanted))
+                }
+                (None, _) => {
+                    let error = Diagnostic::error(
+                        item.value.span,
+                        format!("the protocol has the counted array {wanted} here"),
+                    );
+                    self.refuse(error.help("write the count, `::`, and the array"))
+                }
+                (Some(count), _) => self.fail(
+                    count.span.to(item.value.span),
+                    format!("the protocol has {wanted} here, not a counted array"),
+                ),
+            }))
     }
 
-    fn target_of(&mut self, written: &syntax::Expression, wanted: Option<&Ty>) -> Fallible<Element> {
+    fn target_of(
+        &mut self,
+        written: &syntax::Expression,
+        wanted: Option<&Ty>,
+    ) -> Fallible<Element> {
         let (variable, ty) = self.target(written)?;
         if let Some(wanted) = wanted.filter(|wanted| !wanted.matches(&ty)) {
-            let message = format!("the value that arrives is {wanted}, but {} is {ty}", self.quote(written.span));
+            let message = format!(
+                "the value that arrives is {wanted}, but {} is {ty}",
+                self.quote(written.span)
+            );
             return self.fail(written.span, message);
         }
         Ok(variable)
     }
 
     /// Checks the types of the two halves of `count :: array`.
-    fn counted(&mut self, count: (&Ty, Span), array: (&Ty, Span), wanted: Option<&Item>) -> Fallible<()> {
+    fn counted(
+        &mut self,
+        count: (&Ty, Span),
+        array: (&Ty, Span),
+        wanted: Option<&Item>,
+    ) -> Fallible<()> {
         let Some((_, found)) = array.0.as_array() else {
-            return self.fail(array.1, format!("{} is {}, not an array", self.quote(array.1), array.0));
+            return self.fail(
+                array.1,
+                format!("{} is {}, not an array", self.quote(array.1), array.0),
+            );
         };
         match wanted {
             Some(Item::Counted(ty, component)) => {
                 self.require(ty, count.0, count.1)?;
-                if component.matches(found) { Ok(()) } else { self.require(&Ty::array(None, component.clone()), array.0, array.1) }
+                if component.matches(found) {
+                    Ok(())
+                } else {
+                    self.require(&Ty::array(None, component.clone()), array.0, array.1)
+                }
             }
             _ if count.0.is_whole_number() => Ok(()),
-            _ => self.fail(count.1, format!("a count is a BYTE or an integer, not {}", count.0)),
+            _ => self.fail(
+                count.1,
+                format!("a count is a BYTE or an integer, not {}", count.0),
+            ),
         }
     }
 
     fn input_item(&mut self, item: &syntax::Item, wanted: Option<&Item>) -> Fallible<InputItem> {
         let Some(written_count) = &item.count else {
-            return self.target_of(&item.value, value_type(wanted)).map(InputItem::Variable);
+            return self
+                .target_of(&item.value, value_type(wanted))
+                .map(InputItem::Variable);
         };
-        let ((count, count_type), (array, array_type)) = (self.target(written_count)?, self.target(&item.value)?);
+        let ((count, count_type), (array, array_type)) =
+            (self.target(written_count)?, self.target(&item.value)?);
         self.counted((&count_type, count.span), (&array_type, array.span), wanted)?;
         if self.unit.dialect == Dialect::Occam21
             && let Some(name) = element::written_root(written_count)
             && let Some(again) = subscript_using(&item.value, name)
         {
-            let error = Diagnostic::error(again, "the count of a counted array cannot be used to choose where the array goes");
+            let error = Diagnostic::error(
+                again,
+                "the count of a counted array cannot be used to choose where the array goes",
+            );
             let error = error.also(count.span, "it is input at the same time as the array");
-            return self.refuse(error.help("occam 2 allowed this, and so does every dialect but occam2.1"));
+            return self.refuse(
+                error.help("occam 2 allowed this, and so does every dialect but occam2.1"),
+            );
         }
         Ok(InputItem::Counted { count, array })
     }
@@ -201,21 +335,31 @@ impl Checker<'_, '_> {
             }));
         };
         let (count_hint, array_hint) = match wanted {
-            Some(Item::Counted(count, component)) => (Some(count), Some(Ty::array(None, component.clone()))),
+            Some(Item::Counted(count, component)) => {
+                (Some(count), Some(Ty::array(None, component.clone())))
+            }
             _ => (None, None),
         };
-        let (count, array) = (self.value(count, count_hint)?, self.value(&item.value, array_hint.as_ref())?);
+        let (count, array) = (
+            self.value(count, count_hint)?,
+            self.value(&item.value, array_hint.as_ref())?,
+        );
         self.counted((&count.ty, count.span()), (&array.ty, array.span()), wanted)?;
         self.check_constant_count(&count, &array)?;
-        Ok(OutputItem::Counted { count: count.expression, array: array.expression })
+        Ok(OutputItem::Counted {
+            count: count.expression,
+            array: array.expression,
+        })
     }
 
     fn check_constant_count(&mut self, count: &Term, array: &Term) -> Fallible<()> {
         let length = array.ty.as_array().and_then(|(length, _)| length);
         match count.expression.as_int() {
-            Some(sent) if sent < 0 || length.is_some_and(|length| sent > length.into()) => {
-                self.fail(count.span(), format!("{sent} components cannot be sent from {}", array.ty))
-            }
+            Some(sent) if sent < 0 || length.is_some_and(|length| sent > length.into()) => self
+                .fail(
+                    count.span(),
+                    format!("{sent} components cannot be sent from {}", array.ty),
+                ),
             _ => Ok(()),
         }
     }
@@ -233,17 +377,31 @@ fn subscript_using(element: &syntax::Expression, name: Identifier) -> Option<Spa
     fn occurs(expression: &syntax::Expression, name: Identifier) -> Option<Span> {
         match &expression.kind {
             Syntax::Name(found) => (found.symbol == name.symbol).then_some(found.span),
-            Syntax::Subscript(a, b) | Syntax::Dyadic(_, a, b) => occurs(a, name).or_else(|| occurs(b, name)),
-            Syntax::Parenthesised(inner) | Syntax::Monadic(_, inner) | Syntax::Convert(_, _, inner) => occurs(inner, name),
-            Syntax::Call(_, parts) | Syntax::Table(parts) => parts.iter().find_map(|part| occurs(part, name)),
+            Syntax::Subscript(a, b) | Syntax::Dyadic(_, a, b) => {
+                occurs(a, name).or_else(|| occurs(b, name))
+            }
+            Syntax::Parenthesised(inner)
+            | Syntax::Monadic(_, inner)
+            | Syntax::Convert(_, _, inner) => occurs(inner, name),
+            Syntax::Call(_, parts) | Syntax::Table(parts) => {
+                parts.iter().find_map(|part| occurs(part, name))
+            }
             _ => None,
         }
     }
     match &element.kind {
-        Syntax::Subscript(whole, index) => occurs(index, name).or_else(|| subscript_using(whole, name)),
-        Syntax::Segment { array, start, count } => {
-            start.iter().chain(count).find_map(|bound| occurs(bound, name)).or_else(|| subscript_using(array, name))
+        Syntax::Subscript(whole, index) => {
+            occurs(index, name).or_else(|| subscript_using(whole, name))
         }
+        Syntax::Segment {
+            array,
+            start,
+            count,
+        } => start
+            .iter()
+            .chain(count)
+            .find_map(|bound| occurs(bound, name))
+            .or_else(|| subscript_using(array, name)),
         _ => None,
     }
 }

@@ -20,7 +20,10 @@ pub(super) struct Facts {
 
 impl Facts {
     pub(super) fn at_depth(depth: usize) -> Self {
-        Self { depth, ..Self::default() }
+        Self {
+            depth,
+            ..Self::default()
+        }
     }
 }
 
@@ -72,8 +75,15 @@ impl Checker<'_, '_> {
     }
 
     /// Runs `check` inside a new frame, and gives what it did.
-    pub(super) fn in_frame<T>(&mut self, routine: Option<Symbol>, check: impl FnOnce(&mut Self) -> T) -> (T, Frame) {
-        self.unit.frames.push(Frame { routine, ..Frame::default() });
+    pub(super) fn in_frame<T>(
+        &mut self,
+        routine: Option<Symbol>,
+        check: impl FnOnce(&mut Self) -> T,
+    ) -> (T, Frame) {
+        self.unit.frames.push(Frame {
+            routine,
+            ..Frame::default()
+        });
         let result = self.in_scope(check);
         let mut frame = self.unit.frames.pop().unwrap_or_default();
         for names in [&mut frame.mentions, &mut frame.writes] {
@@ -90,8 +100,16 @@ impl Checker<'_, '_> {
     }
 
     /// Runs `check`, and forgets the names that it mentions if its result `is_constant`.
-    pub(super) fn unless_folded<T>(&mut self, check: impl FnOnce(&mut Self) -> Fallible<T>, is_constant: fn(&T) -> bool) -> Fallible<T> {
-        let before = self.unit.frames.last().map_or(0, |frame| frame.mentions.len());
+    pub(super) fn unless_folded<T>(
+        &mut self,
+        check: impl FnOnce(&mut Self) -> Fallible<T>,
+        is_constant: fn(&T) -> bool,
+    ) -> Fallible<T> {
+        let before = self
+            .unit
+            .frames
+            .last()
+            .map_or(0, |frame| frame.mentions.len());
         let result = check(self)?;
         if let Some(frame) = self.unit.frames.last_mut().filter(|_| is_constant(&result)) {
             frame.mentions.truncate(before);
@@ -101,7 +119,9 @@ impl Checker<'_, '_> {
 
     pub(super) fn note_write(&mut self, variable: &Element) -> Fallible<()> {
         let origins = self.origins(variable);
-        origins.into_iter().try_for_each(|origin| self.note_write_of(origin, variable.span))
+        origins
+            .into_iter()
+            .try_for_each(|origin| self.note_write_of(origin, variable.span))
     }
 
     fn note_write_of(&mut self, name: NameId, span: Span) -> Fallible<()> {
@@ -110,7 +130,10 @@ impl Checker<'_, '_> {
             Some(frame) if frame.routine.is_some() => frame.writes.push(name),
             Some(_) => {
                 let name = self.name(name);
-                let message = format!("a FUNCTION or VALOF cannot change `{}`, which is declared outside it", name.text);
+                let message = format!(
+                    "a FUNCTION or VALOF cannot change `{}`, which is declared outside it",
+                    name.text
+                );
                 let error = Diagnostic::error(span, message).also(name.span, "declared here");
                 return self.refuse(error.help("give the new value as a result, or use a PROC"));
             }
@@ -122,10 +145,14 @@ impl Checker<'_, '_> {
     /// Notes an input, an output, a `PAR` or an `ALT`. `what` names it for a message.
     pub(super) fn note_interaction(&mut self, what: &'static str, span: Span) {
         match self.unit.frames.last_mut() {
-            Some(frame) if frame.routine.is_some() => _ = frame.interaction.get_or_insert((what, span)),
+            Some(frame) if frame.routine.is_some() => {
+                _ = frame.interaction.get_or_insert((what, span))
+            }
             Some(_) => {
-                let error = Diagnostic::error(span, format!("a FUNCTION or VALOF cannot have {what}"));
-                self.session.report(error.help("only a PROC can communicate or run processes in parallel"));
+                let error =
+                    Diagnostic::error(span, format!("a FUNCTION or VALOF cannot have {what}"));
+                self.session
+                    .report(error.help("only a PROC can communicate or run processes in parallel"));
             }
             None => {}
         }
@@ -133,11 +160,25 @@ impl Checker<'_, '_> {
 
     /// Takes on what a routine that is called here does.
     pub(super) fn note_call(&mut self, callee: &Frame, span: Span) -> Fallible<()> {
-        callee.mentions.iter().for_each(|&name| self.note_mention(name));
-        callee.writes.iter().try_for_each(|&name| self.note_write_of(name, span))?;
+        callee
+            .mentions
+            .iter()
+            .for_each(|&name| self.note_mention(name));
+        callee
+            .writes
+            .iter()
+            .try_for_each(|&name| self.note_write_of(name, span))?;
         if let Some((what, at)) = callee.interaction {
-            if self.unit.frames.last().is_some_and(|frame| frame.routine.is_none()) {
-                let error = Diagnostic::error(span, format!("a FUNCTION or VALOF cannot call a PROC that has {what}"));
+            if self
+                .unit
+                .frames
+                .last()
+                .is_some_and(|frame| frame.routine.is_none())
+            {
+                let error = Diagnostic::error(
+                    span,
+                    format!("a FUNCTION or VALOF cannot call a PROC that has {what}"),
+                );
                 return self.refuse(error.also(at, "it is here"));
             }
             self.note_interaction(what, at);
@@ -146,10 +187,18 @@ impl Checker<'_, '_> {
     }
 
     /// Notes that one end of some channels is used.
-    pub(super) fn note_direction(&mut self, channel: &Element, direction: Direction) -> Fallible<()> {
+    pub(super) fn note_direction(
+        &mut self,
+        channel: &Element,
+        direction: Direction,
+    ) -> Fallible<()> {
         for origin in self.origins(channel) {
             let facts = self.facts(origin);
-            *(if direction == Direction::Input { &mut facts.inputs } else { &mut facts.outputs }) = true;
+            *(if direction == Direction::Input {
+                &mut facts.inputs
+            } else {
+                &mut facts.outputs
+            }) = true;
         }
         let mut names = roots(channel).into_iter().map(|root| self.name(root));
         match names.find(|name| name.direction.is_some_and(|marked| marked != direction)) {
@@ -159,7 +208,10 @@ impl Checker<'_, '_> {
                     Direction::Input => ("output", "input"),
                     Direction::Output => ("input", "output"),
                 };
-                let message = format!("`{}` is only for {allowed}, but this uses it for {used}", name.text);
+                let message = format!(
+                    "`{}` is only for {allowed}, but this uses it for {used}",
+                    name.text
+                );
                 let mut error = Diagnostic::error(channel.span, message);
                 if name.span.end > name.span.start {
                     error = error.also(name.span, "marked here");

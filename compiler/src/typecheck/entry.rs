@@ -1,10 +1,10 @@
 //! Where a program starts, and the channels that join it to the outside world.
 
+use super::Checker;
 use super::routine::{Parameter, Signature};
 use super::scope::{Meaning, Origin};
 use super::specification::Prelude;
 use super::types::{Item, Shape, Ty};
-use super::Checker;
 use crate::session::{Fallible, File, Reported};
 use crate::syntax::{self, Identifier, RoutineBody, SpecificationKind};
 use crate::tree::{Argument, Call, Console, Direction, NameId, NameKind, Process, ProcessKind};
@@ -16,8 +16,16 @@ const FREE_MEMORY_WORDS: u32 = 1 << 19;
 const FORMS: &str = "a program is a bare process, or ends with a PROC that takes up to three CHAN OF BYTE (keyboard, screen, error) or two CHAN OF SP";
 
 impl Checker<'_, '_> {
-    pub(super) fn program(&mut self, unit: &syntax::Unit, file: &File) -> Fallible<(Process, Console)> {
-        let start = Span { file: file.id, start: 0, end: 0 };
+    pub(super) fn program(
+        &mut self,
+        unit: &syntax::Unit,
+        file: &File,
+    ) -> Fallible<(Process, Console)> {
+        let start = Span {
+            file: file.id,
+            start: 0,
+            end: 0,
+        };
         let (main, console) = match &unit.item {
             Some(process) => self.bare_process(&unit.specifications, process, start),
             None => self.last_procedure(&unit.specifications, file)?,
@@ -31,28 +39,70 @@ impl Checker<'_, '_> {
         Ok((std::mem::take(&mut self.libraries).around(main), console))
     }
 
-    fn bare_process(&mut self, specifications: &[syntax::Specification], process: &syntax::Process, start: Span) -> (Process, Console) {
-        let bytes = Ty::Channel(self.protocol(None, Shape::Sequential(vec![Item::Value(Ty::BYTE)])));
-        let channels = [("keyboard", Direction::Input), ("screen", Direction::Output), ("error", Direction::Output)].map(|(word, direction)| {
-            let name = Identifier { symbol: self.session.intern(word), span: start };
+    fn bare_process(
+        &mut self,
+        specifications: &[syntax::Specification],
+        process: &syntax::Process,
+        start: Span,
+    ) -> (Process, Console) {
+        let bytes =
+            Ty::Channel(self.protocol(None, Shape::Sequential(vec![Item::Value(Ty::BYTE)])));
+        let channels = [
+            ("keyboard", Direction::Input),
+            ("screen", Direction::Output),
+            ("error", Direction::Output),
+        ]
+        .map(|(word, direction)| {
+            let name = Identifier {
+                symbol: self.session.intern(word),
+                span: start,
+            };
             let id = self.new_name(name, NameKind::Console, &bytes);
             self.names[id.0 as usize].direction = Some(direction);
-            self.unit.scopes.bind(name, Meaning::Object(id, bytes.clone()), Origin::Given);
+            self.unit
+                .scopes
+                .bind(name, Meaning::Object(id, bytes.clone()), Origin::Given);
             id
         });
-        let main = self.specifications(specifications).around(self.process(process));
-        let [keyboard, screen, error] = channels.map(|id| self.unit.scopes.was_used(id.0 as usize).then_some(id));
-        (main, Console { keyboard, screen, error, ..Console::default() })
+        let main = self
+            .specifications(specifications)
+            .around(self.process(process));
+        let [keyboard, screen, error] =
+            channels.map(|id| self.unit.scopes.was_used(id.0 as usize).then_some(id));
+        (
+            main,
+            Console {
+                keyboard,
+                screen,
+                error,
+                ..Console::default()
+            },
+        )
     }
 
-    fn last_procedure(&mut self, specifications: &[syntax::Specification], file: &File) -> Fallible<(Process, Console)> {
-        let last = specifications.iter().enumerate().rev().find_map(|(position, specification)| match &specification.kind {
-            SpecificationKind::Routine(routine) if matches!(routine.body, RoutineBody::Process(_)) => Some((position, routine.name)),
-            _ => None,
-        });
+    fn last_procedure(
+        &mut self,
+        specifications: &[syntax::Specification],
+        file: &File,
+    ) -> Fallible<(Process, Console)> {
+        let last = specifications
+            .iter()
+            .enumerate()
+            .rev()
+            .find_map(|(position, specification)| match &specification.kind {
+                SpecificationKind::Routine(routine)
+                    if matches!(routine.body, RoutineBody::Process(_)) =>
+                {
+                    Some((position, routine.name))
+                }
+                _ => None,
+            });
         let Some((position, name)) = last else {
             self.specifications(specifications);
-            let message = format!("{} has nothing to run", self.session.sources.file(file.id).name);
+            let message = format!(
+                "{} has nothing to run",
+                self.session.sources.file(file.id).name
+            );
             return self.refuse(Diagnostic::general(message).help(FORMS));
         };
         let mut prelude = self.specifications(&specifications[..=position]);
@@ -68,36 +118,79 @@ impl Checker<'_, '_> {
         let Some(arguments) = self.connect(&signature, &mut console, &mut prelude) else {
             return self.refuse(self.not_an_entry(name));
         };
-        let arguments = arguments.into_iter().map(|id| Argument::Reference(self.whole(id, self.name(id).span))).collect();
-        let call = Call { callee: signature.callee, arguments, span: name.span };
+        let arguments = arguments
+            .into_iter()
+            .map(|id| Argument::Reference(self.whole(id, self.name(id).span)))
+            .collect();
+        let call = Call {
+            callee: signature.callee,
+            arguments,
+            span: name.span,
+        };
         let written = [console.screen, console.error, console.to_server];
         let ends = [console.keyboard, console.from_server].map(|id| (id, Direction::Input));
-        let ends: Vec<_> = ends.into_iter().chain(written.map(|id| (id, Direction::Output))).collect();
+        let ends: Vec<_> = ends
+            .into_iter()
+            .chain(written.map(|id| (id, Direction::Output)))
+            .collect();
         self.check_console_directions(&signature, &call, &ends)?;
-        Ok((prelude.around(Process { kind: ProcessKind::Call(call), span: name.span }), console))
+        Ok((
+            prelude.around(Process {
+                kind: ProcessKind::Call(call),
+                span: name.span,
+            }),
+            console,
+        ))
     }
 
     fn not_an_entry(&self, name: Identifier) -> Diagnostic {
-        let message = format!("`{}` is the last PROC, but a program cannot start with its parameters", self.spelling(name.symbol));
+        let message = format!(
+            "`{}` is the last PROC, but a program cannot start with its parameters",
+            self.spelling(name.symbol)
+        );
         Diagnostic::error(name.span, message).help(FORMS)
     }
 
     /// Makes the actual parameters of the last procedure.
-    fn connect(&mut self, signature: &Signature, console: &mut Console, prelude: &mut Prelude) -> Option<Vec<NameId>> {
+    fn connect(
+        &mut self,
+        signature: &Signature,
+        console: &mut Console,
+        prelude: &mut Prelude,
+    ) -> Option<Vec<NameId>> {
         let parameters = &signature.parameters[..];
-        let uses = |parameter: &Parameter| parameter.name.map_or((false, false), |name| {
-            let facts = &self.facts[name.0 as usize];
-            (facts.inputs, facts.outputs)
-        });
+        let uses = |parameter: &Parameter| {
+            parameter.name.map_or((false, false), |name| {
+                let facts = &self.facts[name.0 as usize];
+                (facts.inputs, facts.outputs)
+            })
+        };
         let (slots, memory) = match parameters {
-            [fs, ts, rest @ ..] if carries_sp(fs) && carries_sp(ts) && rest.len() <= 1 && rest.iter().all(is_memory) => {
-                (vec![&mut console.from_server, &mut console.to_server], rest.first())
+            [fs, ts, rest @ ..]
+                if carries_sp(fs)
+                    && carries_sp(ts)
+                    && rest.len() <= 1
+                    && rest.iter().all(is_memory) =>
+            {
+                (
+                    vec![&mut console.from_server, &mut console.to_server],
+                    rest.first(),
+                )
             }
             _ if !parameters.iter().all(carries_bytes) || parameters.len() > 3 => return None,
             [only] if uses(only) == (true, false) => (vec![&mut console.keyboard], None),
             [_] => (vec![&mut console.screen], None),
-            [first, _] if uses(first) == (false, true) => (vec![&mut console.screen, &mut console.error], None),
-            _ => (vec![&mut console.keyboard, &mut console.screen, &mut console.error], None),
+            [first, _] if uses(first) == (false, true) => {
+                (vec![&mut console.screen, &mut console.error], None)
+            }
+            _ => (
+                vec![
+                    &mut console.keyboard,
+                    &mut console.screen,
+                    &mut console.error,
+                ],
+                None,
+            ),
         };
         let mut arguments = Vec::new();
         for (slot, parameter) in slots.into_iter().zip(parameters) {
@@ -106,7 +199,9 @@ impl Checker<'_, '_> {
         }
         if let Some(parameter) = memory {
             let name = self.like_formal(parameter)?;
-            let ty = parameter.ty.refined_by(&Ty::array(Some(FREE_MEMORY_WORDS), Ty::INT));
+            let ty = parameter
+                .ty
+                .refined_by(&Ty::array(Some(FREE_MEMORY_WORDS), Ty::INT));
             let id = self.new_name(name, NameKind::Declared, &ty);
             prelude.push(crate::tree::SpecificationKind::Declare(id), name.span);
             arguments.push(id);
@@ -116,21 +211,36 @@ impl Checker<'_, '_> {
 
     fn like_formal(&mut self, parameter: &Parameter) -> Option<Identifier> {
         let formal = &self.names[parameter.name?.0 as usize];
-        Some(Identifier { symbol: self.session.intern(&formal.text), span: formal.span })
+        Some(Identifier {
+            symbol: self.session.intern(&formal.text),
+            span: formal.span,
+        })
     }
 
     /// A program that writes to its keyboard, or reads its screen, could only wait for ever.
-    fn check_console_directions(&mut self, signature: &Signature, call: &Call, ends: &[(Option<NameId>, Direction)]) -> Fallible<()> {
+    fn check_console_directions(
+        &mut self,
+        signature: &Signature,
+        call: &Call,
+        ends: &[(Option<NameId>, Direction)],
+    ) -> Fallible<()> {
         for (parameter, argument) in signature.parameters.iter().zip(&call.arguments) {
-            let (Some(formal), Argument::Reference(actual)) = (parameter.name, argument) else { continue };
-            let Some(&(_, direction)) = ends.iter().find(|(id, _)| *id == actual.root()) else { continue };
+            let (Some(formal), Argument::Reference(actual)) = (parameter.name, argument) else {
+                continue;
+            };
+            let Some(&(_, direction)) = ends.iter().find(|(id, _)| *id == actual.root()) else {
+                continue;
+            };
             let facts = self.facts(formal);
             let (misused, verb, used) = match direction {
                 Direction::Input => (facts.outputs, "input from", "outputs to"),
                 Direction::Output => (facts.inputs, "output to", "inputs from"),
             };
             if misused {
-                let message = format!("a program can only {verb} the channel in this place, but this one {used} `{}`", self.name(formal).text);
+                let message = format!(
+                    "a program can only {verb} the channel in this place, but this one {used} `{}`",
+                    self.name(formal).text
+                );
                 return self.refuse(Diagnostic::error(actual.span, message).help(FORMS));
             }
         }
@@ -139,18 +249,26 @@ impl Checker<'_, '_> {
 }
 
 fn carries_bytes(parameter: &Parameter) -> bool {
-    let Ty::Channel(protocol) = &parameter.ty else { return false };
+    let Ty::Channel(protocol) = &parameter.ty else {
+        return false;
+    };
     match &protocol.shape {
         Shape::Any => true,
-        Shape::Sequential(items) => matches!(&items[..], [Item::Value(ty)] if ty.matches(&Ty::BYTE)),
+        Shape::Sequential(items) => {
+            matches!(&items[..], [Item::Value(ty)] if ty.matches(&Ty::BYTE))
+        }
         Shape::Variant(_) => false,
     }
 }
 
 /// The server protocol: a counted array of bytes with an `INT16` count.
 fn carries_sp(parameter: &Parameter) -> bool {
-    let Ty::Channel(protocol) = &parameter.ty else { return false };
-    let Shape::Sequential(items) = &protocol.shape else { return false };
+    let Ty::Channel(protocol) = &parameter.ty else {
+        return false;
+    };
+    let Shape::Sequential(items) = &protocol.shape else {
+        return false;
+    };
     matches!(&items[..], [Item::Counted(count, component)]
         if count.scalar() == Some(crate::tree::Scalar::Int16) && component.matches(&Ty::BYTE))
 }

@@ -22,7 +22,14 @@ pub(super) struct Term {
 
 impl Term {
     pub(super) fn new(kind: ExpressionKind, ty: Ty, span: Span) -> Self {
-        Self { expression: Expression { kind, ty: ty.erase(), span }, ty }
+        Self {
+            expression: Expression {
+                kind,
+                ty: ty.erase(),
+                span,
+            },
+            ty,
+        }
     }
 
     pub(super) fn of_constant(constant: Constant, ty: Ty, span: Span) -> Self {
@@ -49,7 +56,8 @@ impl Term {
     }
 
     fn foldable(&self) -> Option<&Constant> {
-        self.constant().filter(|constant| fold::is_ordinary(constant))
+        self.constant()
+            .filter(|constant| fold::is_ordinary(constant))
     }
 
     /// The same value as a type of the same layout, and as written at `span`.
@@ -70,24 +78,43 @@ pub(super) fn default_type(untyped: Option<Untyped>) -> Option<Ty> {
 
 impl Checker<'_, '_> {
     /// An expression of any data type.
-    pub(super) fn value(&mut self, expression: &syntax::Expression, hint: Option<&Ty>) -> Fallible<Term> {
+    pub(super) fn value(
+        &mut self,
+        expression: &syntax::Expression,
+        hint: Option<&Ty>,
+    ) -> Fallible<Term> {
         let term = self.term(expression, hint)?;
         if !term.ty.is_data() {
-            let error = Diagnostic::error(expression.span, format!("{} is {}, which has no value", self.quote(expression.span), term.ty));
+            let error = Diagnostic::error(
+                expression.span,
+                format!(
+                    "{} is {}, which has no value",
+                    self.quote(expression.span),
+                    term.ty
+                ),
+            );
             return self.refuse(error.help("to get a value from it, input one with `?`"));
         }
         Ok(term)
     }
 
     /// An expression that must be of type `wanted`.
-    pub(super) fn value_of(&mut self, expression: &syntax::Expression, wanted: &Ty) -> Fallible<Expression> {
+    pub(super) fn value_of(
+        &mut self,
+        expression: &syntax::Expression,
+        wanted: &Ty,
+    ) -> Fallible<Expression> {
         let term = self.value(expression, Some(wanted))?;
         self.require(wanted, &term.ty, term.span())?;
         Ok(term.expression)
     }
 
     /// An `INT` that must be known at compile time. `what` names it for a message.
-    pub(super) fn constant_int(&mut self, expression: &syntax::Expression, what: &str) -> Fallible<i64> {
+    pub(super) fn constant_int(
+        &mut self,
+        expression: &syntax::Expression,
+        what: &str,
+    ) -> Fallible<i64> {
         let value = self.value_of(expression, &Ty::INT)?;
         self.known(&value, what)
     }
@@ -103,63 +130,109 @@ impl Checker<'_, '_> {
     }
 
     pub(super) fn require(&mut self, wanted: &Ty, found: &Ty, span: Span) -> Fallible<()> {
-        if wanted.matches(found) { Ok(()) } else { self.refuse(self.mismatch(wanted, found, span)) }
+        if wanted.matches(found) {
+            Ok(())
+        } else {
+            self.refuse(self.mismatch(wanted, found, span))
+        }
     }
 
     pub(super) fn mismatch(&self, wanted: &Ty, found: &Ty, span: Span) -> Diagnostic {
-        let error = Diagnostic::error(span, format!("expected {wanted}, but {} is {found}", self.quote(span)));
+        let error = Diagnostic::error(
+            span,
+            format!("expected {wanted}, but {} is {found}", self.quote(span)),
+        );
         let text = self.session.sources.text(span);
         match (wanted.scalar(), found.scalar()) {
-            _ if wanted.to_string() == found.to_string() => error.help("two definitions make two types, even with one name"),
-            (Some(Scalar::Bool), Some(_)) => error.help("compare it with something, as in `n <> 0`"),
-            (Some(to), Some(_)) if to.is_real() && text.parse::<u64>().is_ok() => error.help(format!("write `{text}.0`")),
+            _ if wanted.to_string() == found.to_string() => {
+                error.help("two definitions make two types, even with one name")
+            }
+            (Some(Scalar::Bool), Some(_)) => {
+                error.help("compare it with something, as in `n <> 0`")
+            }
+            (Some(to), Some(_)) if to.is_real() && text.parse::<u64>().is_ok() => {
+                error.help(format!("write `{text}.0`"))
+            }
             (Some(to), Some(from)) => {
-                let rounding = if needs_rounding(from, to) { " ROUND" } else { "" };
-                error.help(format!("occam converts nothing by itself: write `{wanted}{rounding} (...)`"))
+                let rounding = if needs_rounding(from, to) {
+                    " ROUND"
+                } else {
+                    ""
+                };
+                error.help(format!(
+                    "occam converts nothing by itself: write `{wanted}{rounding} (...)`"
+                ))
             }
-            (Some(Scalar::Byte), None) if text.starts_with('"') => {
-                error.help("a single character goes in single quotes; send a string one byte at a time")
-            }
+            (Some(Scalar::Byte), None) if text.starts_with('"') => error
+                .help("a single character goes in single quotes; send a string one byte at a time"),
             _ => error,
         }
     }
 
     /// An expression, or an element of any type.
-    pub(super) fn term(&mut self, expression: &syntax::Expression, hint: Option<&Ty>) -> Fallible<Term> {
+    pub(super) fn term(
+        &mut self,
+        expression: &syntax::Expression,
+        hint: Option<&Ty>,
+    ) -> Fallible<Term> {
         let span = expression.span;
         match &expression.kind {
             Syntax::Name(name) => self.named(*name),
-            Syntax::Decimal(_) | Syntax::Hexadecimal(_) | Syntax::Character(_) | Syntax::Real(_) | Syntax::Truth(_) | Syntax::String(_) => {
-                self.literal(expression, hint, false)
-            }
+            Syntax::Decimal(_)
+            | Syntax::Hexadecimal(_)
+            | Syntax::Character(_)
+            | Syntax::Real(_)
+            | Syntax::Truth(_)
+            | Syntax::String(_) => self.literal(expression, hint, false),
             Syntax::Table(components) => self.table(components, hint, span),
-            Syntax::Constructor(replicator, component) => self.constructor(replicator, component, hint, span),
+            Syntax::Constructor(replicator, component) => {
+                self.constructor(replicator, component, hint, span)
+            }
             Syntax::Decorated(literal, ty) => {
                 let ty = self.data_type(ty)?;
                 let term = self.value(literal, Some(&ty))?;
                 if !ty.matches(&term.ty) {
-                    return self.fail(span, format!("{} cannot be a literal of type {ty}", self.quote(literal.span)));
+                    return self.fail(
+                        span,
+                        format!(
+                            "{} cannot be a literal of type {ty}",
+                            self.quote(literal.span)
+                        ),
+                    );
                 }
                 Ok(term.seen_as(ty, span))
             }
             Syntax::Parenthesised(inner) => self.value(inner, hint),
             Syntax::Subscript(whole, index) => self.subscript(whole, index, hint, span),
-            Syntax::Segment { array, start, count } => self.segment(array, start.as_deref(), count.as_deref(), hint, span),
+            Syntax::Segment {
+                array,
+                start,
+                count,
+            } => self.segment(array, start.as_deref(), count.as_deref(), hint, span),
             Syntax::Directed(channel, direction) => self.directed(channel, *direction),
             Syntax::Monadic(operator, operand) => self.monadic(*operator, operand, hint, span),
-            Syntax::Dyadic(operator, left, right) => {
-                self.unless_folded(|checker| checker.dyadic(*operator, left, right, hint, span), Term::is_constant)
-            }
+            Syntax::Dyadic(operator, left, right) => self.unless_folded(
+                |checker| checker.dyadic(*operator, left, right, hint, span),
+                Term::is_constant,
+            ),
             Syntax::Convert(ty, rounding, operand) => {
                 let ty = self.data_type(ty)?;
                 self.convert(ty, *rounding, operand, span)
             }
-            Syntax::Size(measured) => self.unless_folded(|checker| checker.size(measured, span), Term::is_constant),
-            Syntax::BytesIn(measured) => self.unless_folded(|checker| checker.bytes_in(measured, span), Term::is_constant),
+            Syntax::Size(measured) => {
+                self.unless_folded(|checker| checker.size(measured, span), Term::is_constant)
+            }
+            Syntax::BytesIn(measured) => self.unless_folded(
+                |checker| checker.bytes_in(measured, span),
+                Term::is_constant,
+            ),
             Syntax::OffsetOf(record, field) => {
                 let ty = self.data_type(record)?;
                 let position = self.field(&ty, *field, record.span)?.0;
-                Ok(Term::int(element::field_offset(&ty.erase(), position).into(), span))
+                Ok(Term::int(
+                    element::field_offset(&ty.erase(), position).into(),
+                    span,
+                ))
             }
             Syntax::MostPos(ty) => self.extreme(ty, |(_, most)| most, span),
             Syntax::MostNeg(ty) => self.extreme(ty, |(least, _)| least, span),
@@ -169,42 +242,75 @@ impl Checker<'_, '_> {
 
     /// Reports a constant operation that is invalid, unless it is never evaluated.
     pub(super) fn invalid(&mut self, error: Diagnostic) -> Fallible<()> {
-        if self.unit.unevaluated { Ok(()) } else { self.refuse(error) }
+        if self.unit.unevaluated {
+            Ok(())
+        } else {
+            self.refuse(error)
+        }
     }
 
     /// The folded value if there is one, or else the operation itself.
-    fn operation(&mut self, folded: Option<Result<Constant, Invalid>>, kind: ExpressionKind, ty: Ty, span: Span) -> Fallible<Term> {
+    fn operation(
+        &mut self,
+        folded: Option<Result<Constant, Invalid>>,
+        kind: ExpressionKind,
+        ty: Ty,
+        span: Span,
+    ) -> Fallible<Term> {
         match folded {
             Some(Ok(constant)) => return Ok(Term::of_constant(constant, ty, span)),
             Some(Err(invalid)) => self.invalid(match invalid {
-                Invalid::Overflow if ty.is_whole_number() => Diagnostic::error(span, format!("this overflows {ty}"))
-                    .help("use a wider type, or PLUS, MINUS and TIMES, which wrap round"),
+                Invalid::Overflow if ty.is_whole_number() => {
+                    Diagnostic::error(span, format!("this overflows {ty}"))
+                        .help("use a wider type, or PLUS, MINUS and TIMES, which wrap round")
+                }
                 Invalid::Overflow => Diagnostic::error(span, format!("this overflows {ty}")),
                 Invalid::DivisionByZero => Diagnostic::error(span, "this divides by zero"),
-                Invalid::ShiftCount => {
-                    Diagnostic::error(span, format!("a shift of {ty} must be by 0 to {} places", ty.extent() * 8))
+                Invalid::ShiftCount => Diagnostic::error(
+                    span,
+                    format!("a shift of {ty} must be by 0 to {} places", ty.extent() * 8),
+                ),
+                Invalid::OutOfRange => {
+                    Diagnostic::error(span, format!("this value is outside the range of {ty}"))
                 }
-                Invalid::OutOfRange => Diagnostic::error(span, format!("this value is outside the range of {ty}")),
             })?,
             None => {}
         }
         Ok(Term::new(kind, ty, span))
     }
 
-    fn operand_scalar(&mut self, operand: &Term, operator: &str, applies: impl Fn(Scalar) -> bool) -> Fallible<Scalar> {
+    fn operand_scalar(
+        &mut self,
+        operand: &Term,
+        operator: &str,
+        applies: impl Fn(Scalar) -> bool,
+    ) -> Fallible<Scalar> {
         if let Some(scalar) = operand.ty.scalar().filter(|&scalar| applies(scalar)) {
             return Ok(scalar);
         }
-        let error = Diagnostic::error(operand.span(), format!("`{operator}` does not apply to {}", operand.ty));
+        let error = Diagnostic::error(
+            operand.span(),
+            format!("`{operator}` does not apply to {}", operand.ty),
+        );
         self.refuse(match (operator, operand.ty.scalar()) {
-            ("AND" | "OR" | "NOT", Some(_)) => error.help("the operators on bits are `/\\`, `\\/`, `><` and `~`"),
-            ("/\\" | "\\/" | "><" | "~", Some(Scalar::Bool)) => error.help("the operators on BOOL are AND, OR, NOT, `=` and `<>`"),
+            ("AND" | "OR" | "NOT", Some(_)) => {
+                error.help("the operators on bits are `/\\`, `\\/`, `><` and `~`")
+            }
+            ("/\\" | "\\/" | "><" | "~", Some(Scalar::Bool)) => {
+                error.help("the operators on BOOL are AND, OR, NOT, `=` and `<>`")
+            }
             ("=" | "<>", None) => error.help("compare arrays and records one part at a time"),
             _ => error,
         })
     }
 
-    fn monadic(&mut self, operator: Monadic, operand: &syntax::Expression, hint: Option<&Ty>, span: Span) -> Fallible<Term> {
+    fn monadic(
+        &mut self,
+        operator: Monadic,
+        operand: &syntax::Expression,
+        hint: Option<&Ty>,
+        span: Span,
+    ) -> Fallible<Term> {
         if operator == Monadic::Negate
             && let Some(term) = self.negative_literal(operand, hint)?
         {
@@ -214,17 +320,38 @@ impl Checker<'_, '_> {
         let operand = self.value(operand, hint)?;
         let whole = |scalar: Scalar| scalar != Scalar::Bool && !scalar.is_real();
         let scalar = match operator {
-            Monadic::Negate => self.operand_scalar(&operand, "-", |scalar| !matches!(scalar, Scalar::Bool | Scalar::Byte)),
+            Monadic::Negate => self.operand_scalar(&operand, "-", |scalar| {
+                !matches!(scalar, Scalar::Bool | Scalar::Byte)
+            }),
             Monadic::WrappingNegate => self.operand_scalar(&operand, "MINUS", whole),
             Monadic::BitNot => self.operand_scalar(&operand, "~", whole),
             Monadic::Not => self.operand_scalar(&operand, "NOT", |scalar| scalar == Scalar::Bool),
         }?;
-        let folded = operand.foldable().map(|value| fold::monadic(operator, value, scalar));
-        self.operation(folded, ExpressionKind::Monadic(operator, Box::new(operand.expression)), operand.ty, span)
+        let folded = operand
+            .foldable()
+            .map(|value| fold::monadic(operator, value, scalar));
+        self.operation(
+            folded,
+            ExpressionKind::Monadic(operator, Box::new(operand.expression)),
+            operand.ty,
+            span,
+        )
     }
 
-    fn dyadic(&mut self, operator: Dyadic, left: &syntax::Expression, right: &syntax::Expression, hint: Option<&Ty>, span: Span) -> Fallible<Term> {
-        let (left, right) = self.operands(operator, left, right, hint.filter(|_| !is_comparison(operator)))?;
+    fn dyadic(
+        &mut self,
+        operator: Dyadic,
+        left: &syntax::Expression,
+        right: &syntax::Expression,
+        hint: Option<&Ty>,
+        span: Span,
+    ) -> Fallible<Term> {
+        let (left, right) = self.operands(
+            operator,
+            left,
+            right,
+            hint.filter(|_| !is_comparison(operator)),
+        )?;
         let (spelling, applies) = describe(operator);
         let scalar = self.operand_scalar(&left, spelling, applies)?;
         if is_shift(operator) {
@@ -233,10 +360,16 @@ impl Checker<'_, '_> {
             let message = format!("the operands of `{spelling}` must have the same type");
             let help = self.mismatch(&left.ty, &right.ty, right.span()).help;
             let error = Diagnostic::error(right.span(), message).label(right.ty.to_string());
-            return self.refuse(Diagnostic { help, ..error.also(left.span(), left.ty.to_string()) });
+            return self.refuse(Diagnostic {
+                help,
+                ..error.also(left.span(), left.ty.to_string())
+            });
         }
         let ty = match is_comparison(operator) {
-            true => hint.filter(|hint| hint.scalar() == Some(Scalar::Bool)).cloned().unwrap_or(Ty::BOOL),
+            true => hint
+                .filter(|hint| hint.scalar() == Some(Scalar::Bool))
+                .cloned()
+                .unwrap_or(Ty::BOOL),
             false => left.ty.clone(),
         };
         if decides(operator, &left) {
@@ -245,16 +378,28 @@ impl Checker<'_, '_> {
         let folded = match (left.foldable(), right.foldable()) {
             (Some(left), Some(right)) => Some(fold::dyadic(operator, left, right, scalar)),
             (None, Some(count)) if is_shift(operator) => {
-                fold::dyadic(operator, &Constant::Int(0), count, scalar).err().map(Err)
+                fold::dyadic(operator, &Constant::Int(0), count, scalar)
+                    .err()
+                    .map(Err)
             }
             _ => None,
         };
-        let kind = ExpressionKind::Dyadic(operator, Box::new(left.expression), Box::new(right.expression));
+        let kind = ExpressionKind::Dyadic(
+            operator,
+            Box::new(left.expression),
+            Box::new(right.expression),
+        );
         self.operation(folded, kind, ty, span)
     }
 
     /// Checks first the operand that has a type of its own, so that the other can take it.
-    fn operands(&mut self, operator: Dyadic, left: &syntax::Expression, right: &syntax::Expression, hint: Option<&Ty>) -> Fallible<(Term, Term)> {
+    fn operands(
+        &mut self,
+        operator: Dyadic,
+        left: &syntax::Expression,
+        right: &syntax::Expression,
+        hint: Option<&Ty>,
+    ) -> Fallible<(Term, Term)> {
         if is_shift(operator) {
             return Ok((self.value(left, hint)?, self.value(right, Some(&Ty::INT))?));
         }
@@ -276,36 +421,78 @@ impl Checker<'_, '_> {
         Ok((first, second))
     }
 
-    pub(super) fn convert(&mut self, ty: Ty, rounding: Option<Rounding>, operand: &syntax::Expression, span: Span) -> Fallible<Term> {
+    pub(super) fn convert(
+        &mut self,
+        ty: Ty,
+        rounding: Option<Rounding>,
+        operand: &syntax::Expression,
+        span: Span,
+    ) -> Fallible<Term> {
         let operand = self.value(operand, None)?;
         let (Some(from), Some(to)) = (operand.ty.scalar(), ty.scalar()) else {
-            let error = Diagnostic::error(span, format!("there is no conversion from {} to {ty}", operand.ty));
-            return self.refuse(error.help("only primitive types are converted; RETYPES gives the same bytes another type"));
+            let error = Diagnostic::error(
+                span,
+                format!("there is no conversion from {} to {ty}", operand.ty),
+            );
+            return self.refuse(error.help(
+                "only primitive types are converted; RETYPES gives the same bytes another type",
+            ));
         };
         let has_real = from.is_real() || to.is_real();
         if has_real && (from == Scalar::Bool || to == Scalar::Bool) {
-            return self.fail(span, format!("there is no conversion from {} to {ty}", operand.ty));
+            return self.fail(
+                span,
+                format!("there is no conversion from {} to {ty}", operand.ty),
+            );
         }
         if rounding.is_none() && needs_rounding(from, to) {
-            let error = Diagnostic::error(span, format!("a conversion from {} to {ty} must say how it rounds", operand.ty));
+            let error = Diagnostic::error(
+                span,
+                format!(
+                    "a conversion from {} to {ty} must say how it rounds",
+                    operand.ty
+                ),
+            );
             return self.refuse(error.help(format!("write `{ty} ROUND` or `{ty} TRUNC`")));
         }
         if rounding.is_some() && !has_real && from != to {
-            return self.fail(span, "ROUND and TRUNC are only for conversions from or to a real type");
+            return self.fail(
+                span,
+                "ROUND and TRUNC are only for conversions from or to a real type",
+            );
         }
         if from == to {
             return Ok(operand.seen_as(ty, span));
         }
         let rounding = rounding.unwrap_or(Rounding::Round);
-        let folded = operand.foldable().map(|value| fold::convert(value, to, rounding));
-        self.operation(folded, ExpressionKind::Convert(rounding, Box::new(operand.expression)), ty, span)
+        let folded = operand
+            .foldable()
+            .map(|value| fold::convert(value, to, rounding));
+        self.operation(
+            folded,
+            ExpressionKind::Convert(rounding, Box::new(operand.expression)),
+            ty,
+            span,
+        )
     }
 
-    fn extreme(&mut self, ty: &syntax::Type, pick: fn((i64, i64)) -> i64, span: Span) -> Fallible<Term> {
+    fn extreme(
+        &mut self,
+        ty: &syntax::Type,
+        pick: fn((i64, i64)) -> i64,
+        span: Span,
+    ) -> Fallible<Term> {
         let ty = self.data_type(ty)?;
-        match ty.scalar().filter(|_| ty.is_whole_number()).and_then(Scalar::range) {
+        match ty
+            .scalar()
+            .filter(|_| ty.is_whole_number())
+            .and_then(Scalar::range)
+        {
             Some(range) => Ok(Term::of_constant(Constant::Int(pick(range)), ty, span)),
-            None => self.fail(span, format!("MOSTPOS and MOSTNEG apply to BYTE and the integer types, not to {ty}")),
+            None => self.fail(
+                span,
+                format!("MOSTPOS and MOSTNEG apply to BYTE and the integer types, not to {ty}"),
+            ),
         }
     }
 
@@ -332,17 +519,25 @@ impl Checker<'_, '_> {
         let (ty, term) = self.measured(measured)?;
         match (ty.as_array(), term) {
             (Some((Some(length), _)), _) => Ok(Term::int(length.into(), span)),
-            (Some(_), Some(term)) => Ok(Term::new(ExpressionKind::Size(Box::new(term.into_element())), Ty::INT, span)),
+            (Some(_), Some(term)) => Ok(Term::new(
+                ExpressionKind::Size(Box::new(term.into_element())),
+                Ty::INT,
+                span,
+            )),
             _ => self.fail(span, format!("SIZE applies to an array, not to {ty}")),
         }
     }
 
     fn bytes_in(&mut self, measured: &Measured, span: Span) -> Fallible<Term> {
         match self.measured(measured)? {
-            (ty, _) if !ty.is_data() => self.fail(span, format!("BYTESIN applies to data, not to {ty}")),
-            (ty, Some(term)) if ty.open_dimensions() > 0 => {
-                Ok(Term::new(ExpressionKind::BytesIn(Box::new(term.into_element())), Ty::INT, span))
+            (ty, _) if !ty.is_data() => {
+                self.fail(span, format!("BYTESIN applies to data, not to {ty}"))
             }
+            (ty, Some(term)) if ty.open_dimensions() > 0 => Ok(Term::new(
+                ExpressionKind::BytesIn(Box::new(term.into_element())),
+                Ty::INT,
+                span,
+            )),
             (ty, _) => Ok(Term::int(ty.extent() as i64, span)),
         }
     }
@@ -354,7 +549,10 @@ fn is_shift(operator: Dyadic) -> bool {
 
 /// Whether a constant left operand settles an `AND` or `OR`.
 fn decides(operator: Dyadic, left: &Term) -> bool {
-    matches!((operator, left.expression.as_int()), (Dyadic::And, Some(0)) | (Dyadic::Or, Some(1)))
+    matches!(
+        (operator, left.expression.as_int()),
+        (Dyadic::And, Some(0)) | (Dyadic::Or, Some(1))
+    )
 }
 
 fn needs_rounding(from: Scalar, to: Scalar) -> bool {

@@ -36,21 +36,34 @@ pub(super) fn wrap(value: i128, ty: Scalar) -> i64 {
 }
 
 pub(super) fn fits(value: i128, ty: Scalar) -> bool {
-    ty.range().is_some_and(|(least, most)| (least.into()..=most.into()).contains(&value))
+    ty.range()
+        .is_some_and(|(least, most)| (least.into()..=most.into()).contains(&value))
 }
 
 fn checked(value: i128, ty: Scalar, fault: Invalid) -> Folded {
-    if fits(value, ty) { Ok(Constant::Int(value as i64)) } else { Err(fault) }
+    if fits(value, ty) {
+        Ok(Constant::Int(value as i64))
+    } else {
+        Err(fault)
+    }
 }
 
 fn finite(value: Constant, fault: Invalid) -> Folded {
-    if is_ordinary(&value) { Ok(value) } else { Err(fault) }
+    if is_ordinary(&value) {
+        Ok(value)
+    } else {
+        Err(fault)
+    }
 }
 
 pub(super) fn monadic(operator: Monadic, operand: &Constant, ty: Scalar) -> Folded {
     match (operator, operand) {
-        (Monadic::Negate, Constant::Int(value)) => checked(-i128::from(*value), ty, Invalid::Overflow),
-        (Monadic::WrappingNegate, Constant::Int(value)) => Ok(Constant::Int(wrap(-i128::from(*value), ty))),
+        (Monadic::Negate, Constant::Int(value)) => {
+            checked(-i128::from(*value), ty, Invalid::Overflow)
+        }
+        (Monadic::WrappingNegate, Constant::Int(value)) => {
+            Ok(Constant::Int(wrap(-i128::from(*value), ty)))
+        }
         (Monadic::BitNot, Constant::Int(value)) => Ok(Constant::Int(wrap((!value).into(), ty))),
         (_, Constant::Int(value)) => Ok(Constant::Int(value ^ 1)),
         // The manual defines `-x` as `0 - x`, so there is no negative zero to be had this way.
@@ -64,21 +77,30 @@ pub(super) fn monadic(operator: Monadic, operand: &Constant, ty: Scalar) -> Fold
 pub(super) fn dyadic(operator: Dyadic, left: &Constant, right: &Constant, ty: Scalar) -> Folded {
     macro_rules! real {
         ($variant:path, $a:expr, $b:expr, $remainder:path) => {
-            finite($variant(match operator {
-                Dyadic::Add => $a + $b,
-                Dyadic::Subtract => $a - $b,
-                Dyadic::Multiply => $a * $b,
-                Dyadic::Divide | Dyadic::Remainder if *$b == 0.0 => return Err(Invalid::DivisionByZero),
-                Dyadic::Divide => $a / $b,
-                Dyadic::Remainder => $remainder(*$a, *$b),
-                _ => return Ok(compare(operator, $a, $b)),
-            }), Invalid::Overflow)
+            finite(
+                $variant(match operator {
+                    Dyadic::Add => $a + $b,
+                    Dyadic::Subtract => $a - $b,
+                    Dyadic::Multiply => $a * $b,
+                    Dyadic::Divide | Dyadic::Remainder if *$b == 0.0 => {
+                        return Err(Invalid::DivisionByZero)
+                    }
+                    Dyadic::Divide => $a / $b,
+                    Dyadic::Remainder => $remainder(*$a, *$b),
+                    _ => return Ok(compare(operator, $a, $b)),
+                }),
+                Invalid::Overflow,
+            )
         };
     }
     match (left, right) {
         (Constant::Int(a), Constant::Int(b)) => integer(operator, (*a).into(), (*b).into(), ty),
-        (Constant::Real32(a), Constant::Real32(b)) => real!(Constant::Real32, a, b, libm::remainderf),
-        (Constant::Real64(a), Constant::Real64(b)) => real!(Constant::Real64, a, b, libm::remainder),
+        (Constant::Real32(a), Constant::Real32(b)) => {
+            real!(Constant::Real32, a, b, libm::remainderf)
+        }
+        (Constant::Real64(a), Constant::Real64(b)) => {
+            real!(Constant::Real64, a, b, libm::remainder)
+        }
         _ => unreachable!("operators take scalars of one type"),
     }
 }
@@ -110,10 +132,16 @@ fn integer(operator: Dyadic, a: i128, b: i128, ty: Scalar) -> Folded {
         Dyadic::BitAnd | Dyadic::And => a & b,
         Dyadic::BitOr | Dyadic::Or => a | b,
         Dyadic::BitXor => a ^ b,
-        Dyadic::ShiftLeft | Dyadic::ShiftRight if !(0..=bits.into()).contains(&b) => return Err(Invalid::ShiftCount),
+        Dyadic::ShiftLeft | Dyadic::ShiftRight if !(0..=bits.into()).contains(&b) => {
+            return Err(Invalid::ShiftCount);
+        }
         Dyadic::ShiftLeft => a << b,
         Dyadic::ShiftRight => unsigned(a) >> b,
-        Dyadic::After => return Ok(Constant::Int((1..1 << (bits - 1)).contains(&unsigned(a - b)).into())),
+        Dyadic::After => {
+            return Ok(Constant::Int(
+                (1..1 << (bits - 1)).contains(&unsigned(a - b)).into(),
+            ));
+        }
         _ => return Ok(compare(operator, a, b)),
     };
     Ok(Constant::Int(wrap(wrapped, ty)))
@@ -125,25 +153,47 @@ pub(super) fn convert(value: &Constant, to: Scalar, rounding: Rounding) -> Folde
         Constant::Real32(value) => f64::from(value),
         Constant::Real64(value) => value,
         Constant::Int(value) if to.is_real() => {
-            let precision = if to == Scalar::Real32 { f32::MANTISSA_DIGITS } else { f64::MANTISSA_DIGITS };
+            let precision = if to == Scalar::Real32 {
+                f32::MANTISSA_DIGITS
+            } else {
+                f64::MANTISSA_DIGITS
+            };
             let magnitude = value.unsigned_abs();
-            let lost = if truncating { (64 - magnitude.leading_zeros()).saturating_sub(precision) } else { 0 };
+            let lost = if truncating {
+                (64 - magnitude.leading_zeros()).saturating_sub(precision)
+            } else {
+                0
+            };
             let kept = i128::from(magnitude >> lost << lost) * i128::from(value.signum());
-            return Ok(if to == Scalar::Real32 { Constant::Real32(kept as f32) } else { Constant::Real64(kept as f64) });
+            return Ok(if to == Scalar::Real32 {
+                Constant::Real32(kept as f32)
+            } else {
+                Constant::Real64(kept as f64)
+            });
         }
         Constant::Int(value) => return checked(value.into(), to, Invalid::OutOfRange),
         Constant::Bytes(_) => unreachable!("only scalars are converted"),
     };
     match to {
         Scalar::Real64 => Ok(Constant::Real64(real)),
-        Scalar::Real32 if truncating && real.abs() >= 2_f64.powi(f32::MAX_EXP) => Err(Invalid::OutOfRange),
+        Scalar::Real32 if truncating && real.abs() >= 2_f64.powi(f32::MAX_EXP) => {
+            Err(Invalid::OutOfRange)
+        }
         Scalar::Real32 => {
             let nearest = real as f32;
             let overshot = truncating && f64::from(nearest).abs() > real.abs();
             let value = f32::from_bits(nearest.to_bits() - u32::from(overshot));
             finite(Constant::Real32(value), Invalid::OutOfRange)
         }
-        _ => checked(if truncating { real.trunc() } else { real.round_ties_even() } as i128, to, Invalid::OutOfRange),
+        _ => checked(
+            if truncating {
+                real.trunc()
+            } else {
+                real.round_ties_even()
+            } as i128,
+            to,
+            Invalid::OutOfRange,
+        ),
     }
 }
 
@@ -162,7 +212,10 @@ pub(super) fn from_bytes(bytes: Arc<[u8]>, ty: &Type) -> Option<Constant> {
     let Some(scalar) = ty.scalar() else {
         return Some(Constant::Bytes(bytes));
     };
-    let bits = bytes.iter().rev().fold(0_u64, |bits, &byte| bits << 8 | u64::from(byte));
+    let bits = bytes
+        .iter()
+        .rev()
+        .fold(0_u64, |bits, &byte| bits << 8 | u64::from(byte));
     Some(match scalar {
         Scalar::Bool if bits > 1 => return None,
         Scalar::Real32 => Constant::Real32(f32::from_bits(bits as u32)),

@@ -29,9 +29,12 @@ impl Checker<'_, '_> {
     pub(super) fn use_unit(&mut self, name: Symbol, span: Span) {
         let name = self.spelling(name).to_owned();
         let result = units::find_used(self.session, &name, span).and_then(|used| match used {
-            Used::File(file) => self.exports(&file, false, span).map(|exports| self.import(&exports, false)),
+            Used::File(file) => self
+                .exports(&file, false, span)
+                .map(|exports| self.import(&exports, false)),
             Used::BuiltIn(sources) => sources.iter().try_for_each(|source| {
-                self.built_in(source, span).map(|exports| self.import(&exports, true))
+                self.built_in(source, span)
+                    .map(|exports| self.import(&exports, true))
             }),
         });
         self.imports.has_failed |= result.is_err();
@@ -39,16 +42,24 @@ impl Checker<'_, '_> {
 
     /// A compiled unit exported only its routines, so the rest of a user's unit hides nothing.
     fn import(&mut self, exports: &[Binding], built_in: bool) {
-        let exports: Vec<_> = exports.iter().filter(|binding| {
-            let is_own = binding.origin == Origin::Local;
-            let is_routine = matches!(binding.meaning, Meaning::Routine(_) | Meaning::Template(_));
-            match built_in {
-                true => is_own,
-                false => is_own && is_routine || self.unit.scopes.find(binding.name.symbol).is_none(),
-            }
-        }).collect();
+        let exports: Vec<_> = exports
+            .iter()
+            .filter(|binding| {
+                let is_own = binding.origin == Origin::Local;
+                let is_routine =
+                    matches!(binding.meaning, Meaning::Routine(_) | Meaning::Template(_));
+                match built_in {
+                    true => is_own,
+                    false => {
+                        is_own && is_routine || self.unit.scopes.find(binding.name.symbol).is_none()
+                    }
+                }
+            })
+            .collect();
         for binding in exports {
-            self.unit.scopes.bind(binding.name, binding.meaning.clone(), Origin::Imported);
+            self.unit
+                .scopes
+                .bind(binding.name, binding.meaning.clone(), Origin::Imported);
         }
     }
 
@@ -62,15 +73,25 @@ impl Checker<'_, '_> {
             return exports.clone();
         }
         if file.id == FileId(0) || self.imports.open.contains(&file.id) {
-            return self.fail(span, format!("{} uses itself", self.session.sources.file(file.id).name));
+            return self.fail(
+                span,
+                format!("{} uses itself", self.session.sources.file(file.id).name),
+            );
         }
         if self.imports.open.len() >= limits::INCLUDE_DEPTH {
-            let message = format!("#USE is nested past the limit of {} files", limits::INCLUDE_DEPTH);
+            let message = format!(
+                "#USE is nested past the limit of {} files",
+                limits::INCLUDE_DEPTH
+            );
             return Err(self.session.give_up(Diagnostic::error(span, message)));
         }
         let dialect = match built_in {
             true => Dialect::Kroc,
-            false => self.session.options.dialect.unwrap_or_else(|| dialect::detect(&file.text)),
+            false => self
+                .session
+                .options
+                .dialect
+                .unwrap_or_else(|| dialect::detect(&file.text)),
         };
         self.imports.open.push(file.id);
         let id = UnitId(file.id.0 as usize);
@@ -85,7 +106,10 @@ impl Checker<'_, '_> {
     fn check_unit(&mut self, file: &File) -> Fallible<Exports> {
         let unit = parser::parse(self.session, file, self.unit.dialect)?;
         if let Some(process) = &unit.item {
-            return self.fail(process.span, "a file that is used with #USE holds only specifications");
+            return self.fail(
+                process.span,
+                "a file that is used with #USE holds only specifications",
+            );
         }
         let prelude = self.specifications(&unit.specifications);
         self.libraries.append(prelude);
@@ -94,18 +118,27 @@ impl Checker<'_, '_> {
 
     /// What a name means where nothing declares it.
     pub(super) fn predefined(&mut self, name: Identifier) -> Fallible<Option<Meaning>> {
-        let asker = if self.unit.built_in { Asker::Library } else { Asker::Program(self.unit.dialect) };
+        let asker = if self.unit.built_in {
+            Asker::Library
+        } else {
+            Asker::Program(self.unit.dialect)
+        };
         let source = match library::predefined(self.spelling(name.symbol), asker) {
             None => return Ok(None),
             Some(Predefined::Source(source)) => source,
             Some(Predefined::Primitive(primitive)) => {
-                return Ok(Some(Meaning::Routine(Rc::new(Signature::of_primitive(primitive, name.span)))));
+                return Ok(Some(Meaning::Routine(Rc::new(Signature::of_primitive(
+                    primitive, name.span,
+                )))));
             }
         };
         let key = (source.name, name.symbol);
         if !self.imports.predefined.contains_key(&key) {
             let exports = self.built_in(source, name.span)?;
-            let binding = exports.iter().rfind(|binding| binding.name.symbol == name.symbol).ok_or(Reported)?;
+            let binding = exports
+                .iter()
+                .rfind(|binding| binding.name.symbol == name.symbol)
+                .ok_or(Reported)?;
             self.imports.predefined.insert(key, binding.meaning.clone());
         }
         Ok(self.imports.predefined.get(&key).cloned())

@@ -11,7 +11,12 @@ use crate::{Diagnostic, Span, limits};
 
 impl Checker<'_, '_> {
     /// A number, character, truth value or string. Only a decimal number can be `negated`.
-    pub(super) fn literal(&mut self, literal: &syntax::Expression, hint: Option<&Ty>, negated: bool) -> Fallible<Term> {
+    pub(super) fn literal(
+        &mut self,
+        literal: &syntax::Expression,
+        hint: Option<&Ty>,
+        negated: bool,
+    ) -> Fallible<Term> {
         let span = literal.span;
         let hinted = |suits: &dyn Fn(&Ty) -> bool| hint.filter(|hint| suits(hint)).cloned();
         let whole_number = |default: Ty| hinted(&Ty::is_whole_number).unwrap_or(default);
@@ -24,12 +29,20 @@ impl Checker<'_, '_> {
             Syntax::Decimal(value) | Syntax::Hexadecimal(value) => {
                 let ty = whole_number(Ty::INT);
                 let scalar = ty.scalar().unwrap_or(Scalar::Int32);
-                let value = if negated { -i128::from(*value) } else { i128::from(*value) };
+                let value = if negated {
+                    -i128::from(*value)
+                } else {
+                    i128::from(*value)
+                };
                 // A hexadecimal literal is a pattern of bits, which may set the sign.
-                let is_pattern = matches!(literal.kind, Syntax::Hexadecimal(_)) && value >> (scalar.size() * 8) == 0;
+                let is_pattern = matches!(literal.kind, Syntax::Hexadecimal(_))
+                    && value >> (scalar.size() * 8) == 0;
                 if !is_pattern && !fold::fits(value, scalar) {
                     let (least, most) = scalar.range().unwrap_or_default();
-                    let error = Diagnostic::error(span, format!("{} does not fit in {ty}", self.quote(span)));
+                    let error = Diagnostic::error(
+                        span,
+                        format!("{} does not fit in {ty}", self.quote(span)),
+                    );
                     return self.refuse(error.help(format!("{ty} holds {least} to {most}")));
                 }
                 (Constant::Int(fold::wrap(value, scalar)), ty)
@@ -38,7 +51,8 @@ impl Checker<'_, '_> {
             Syntax::String(bytes) => {
                 let length = Some(bytes.len() as u32);
                 let component = hint.and_then(Ty::as_array).map(|(_, component)| component);
-                let component = component.filter(|component| component.scalar() == Some(Scalar::Byte));
+                let component =
+                    component.filter(|component| component.scalar() == Some(Scalar::Byte));
                 let ty = Ty::array(length, component.cloned().unwrap_or(Ty::BYTE));
                 (Constant::Bytes(bytes[..].into()), named_like(ty, hint))
             }
@@ -51,10 +65,17 @@ impl Checker<'_, '_> {
         let (value, ty) = match hint.map(|hint| (hint.scalar(), hint)) {
             Some((Some(Scalar::Real32), ty)) => (text.parse().map(Constant::Real32), ty),
             Some((Some(Scalar::Real64), ty)) => (text.parse().map(Constant::Real64), ty),
-            Some((_, other)) => return self.fail(span, format!("expected {other}, but `{text}` is a real number")),
+            Some((_, other)) => {
+                return self.fail(
+                    span,
+                    format!("expected {other}, but `{text}` is a real number"),
+                );
+            }
             None => {
-                let error = Diagnostic::error(span, format!("nothing says which real type `{text}` has"));
-                return self.refuse(error.help(format!("write `{text}(REAL32)` or `{text}(REAL64)`")));
+                let error =
+                    Diagnostic::error(span, format!("nothing says which real type `{text}` has"));
+                return self
+                    .refuse(error.help(format!("write `{text}(REAL32)` or `{text}(REAL64)`")));
             }
         };
         match value.ok().filter(fold::is_ordinary) {
@@ -64,35 +85,62 @@ impl Checker<'_, '_> {
     }
 
     /// The negation of a decimal literal, whose magnitude alone may be too big for its type.
-    pub(super) fn negative_literal(&mut self, operand: &syntax::Expression, hint: Option<&Ty>) -> Fallible<Option<Term>> {
+    pub(super) fn negative_literal(
+        &mut self,
+        operand: &syntax::Expression,
+        hint: Option<&Ty>,
+    ) -> Fallible<Option<Term>> {
         let (literal, ty) = match &operand.kind {
             Syntax::Decimal(_) => (operand, hint.cloned()),
-            Syntax::Decorated(literal, ty) if matches!(literal.kind, Syntax::Decimal(_)) => (&**literal, Some(self.data_type(ty)?)),
+            Syntax::Decorated(literal, ty) if matches!(literal.kind, Syntax::Decimal(_)) => {
+                (&**literal, Some(self.data_type(ty)?))
+            }
             _ => return Ok(None),
         };
-        if ty.as_ref().is_some_and(|ty| !ty.is_whole_number() || ty.scalar() == Some(Scalar::Byte)) {
+        if ty
+            .as_ref()
+            .is_some_and(|ty| !ty.is_whole_number() || ty.scalar() == Some(Scalar::Byte))
+        {
             return Ok(None);
         }
         self.literal(literal, ty.as_ref(), true).map(Some)
     }
 
-    pub(super) fn table(&mut self, components: &[syntax::Expression], hint: Option<&Ty>, span: Span) -> Fallible<Term> {
+    pub(super) fn table(
+        &mut self,
+        components: &[syntax::Expression],
+        hint: Option<&Ty>,
+        span: Span,
+    ) -> Fallible<Term> {
         if let Some((ty, (_, fields))) = hint.and_then(|hint| Some((hint, hint.as_record()?))) {
             if fields.len() != components.len() {
-                let (fields, values) = (count(fields.len(), "field"), count(components.len(), "value"));
+                let (fields, values) = (
+                    count(fields.len(), "field"),
+                    count(components.len(), "value"),
+                );
                 return self.fail(span, format!("{ty} has {fields}, but this has {values}"));
             }
-            let values = all(components.iter().zip(fields).map(|(value, ty)| self.value_of(value, ty)))?;
+            let values = all(components
+                .iter()
+                .zip(fields)
+                .map(|(value, ty)| self.value_of(value, ty)))?;
             return self.assemble(values, ty.clone(), span);
         }
-        let component_hint = component_hint(hint).or_else(|| default_type(components.iter().map(|component| component.untyped).max()?));
+        let component_hint = component_hint(hint)
+            .or_else(|| default_type(components.iter().map(|component| component.untyped).max()?));
         // The first component that has a type of its own gives it to the rest.
-        let leader = components.iter().position(|component| component.untyped.is_none()).unwrap_or(0);
+        let leader = components
+            .iter()
+            .position(|component| component.untyped.is_none())
+            .unwrap_or(0);
         let Some(first) = components.get(leader) else {
             return self.array(Vec::new(), hint, span);
         };
         let first = self.term(first, component_hint.as_ref())?;
-        let others = components.iter().enumerate().filter(|(position, _)| *position != leader);
+        let others = components
+            .iter()
+            .enumerate()
+            .filter(|(position, _)| *position != leader);
         let mut terms = all(others.map(|(_, component)| self.term(component, Some(&first.ty))))?;
         terms.insert(leader, first);
         self.array(terms, hint, span)
@@ -101,13 +149,18 @@ impl Checker<'_, '_> {
     /// An array of values or of channels, from its components.
     fn array(&mut self, components: Vec<Term>, hint: Option<&Ty>, span: Span) -> Fallible<Term> {
         let first = components.first().map(|first| first.ty.clone());
-        let Some(mut component_type) = first.or_else(|| component_hint(hint).filter(|ty| ty.open_dimensions() == 0)) else {
+        let Some(mut component_type) =
+            first.or_else(|| component_hint(hint).filter(|ty| ty.open_dimensions() == 0))
+        else {
             let error = Diagnostic::error(span, "nothing says which type this empty table has");
             return self.refuse(error.help("give it a specifier, as in `VAL []INT none IS []:`"));
         };
         for component in &components {
             if !component_type.matches(&component.ty) {
-                let error = Diagnostic::error(component.span(), "the components of a table must have the same type");
+                let error = Diagnostic::error(
+                    component.span(),
+                    "the components of a table must have the same type",
+                );
                 let error = error.label(component.ty.to_string());
                 return self.refuse(error.also(components[0].span(), components[0].ty.to_string()));
             }
@@ -121,14 +174,24 @@ impl Checker<'_, '_> {
             return Ok(Term::of_element(ElementKind::Table(channels), ty, span));
         }
         if !ty.is_data() {
-            return self.fail(span, "a table holds values or channels, not timers or ports");
+            return self.fail(
+                span,
+                "a table holds values or channels, not timers or ports",
+            );
         }
-        self.assemble(components.into_iter().map(|term| term.expression).collect(), named_like(ty, hint), span)
+        self.assemble(
+            components.into_iter().map(|term| term.expression).collect(),
+            named_like(ty, hint),
+            span,
+        )
     }
 
     /// An array or record from its parts, as one constant if they all are.
     fn assemble(&mut self, parts: Vec<tree::Expression>, ty: Ty, span: Span) -> Fallible<Term> {
-        if !parts.iter().all(|part| matches!(part.kind, ExpressionKind::Constant(_))) {
+        if !parts
+            .iter()
+            .all(|part| matches!(part.kind, ExpressionKind::Constant(_)))
+        {
             return Ok(Term::new(ExpressionKind::Table(parts), ty, span));
         }
         let erased = ty.erase();
@@ -150,7 +213,10 @@ impl Checker<'_, '_> {
     pub(super) fn charge_constant(&mut self, bytes: usize, span: Span) -> Fallible<()> {
         self.constant_bytes += bytes;
         if self.constant_bytes > limits::CONSTANT_BYTES {
-            let message = format!("the constant tables are past the limit of {} MiB", limits::CONSTANT_BYTES >> 20);
+            let message = format!(
+                "the constant tables are past the limit of {} MiB",
+                limits::CONSTANT_BYTES >> 20
+            );
             return Err(self.session.give_up(Diagnostic::error(span, message)));
         }
         Ok(())
@@ -158,7 +224,13 @@ impl Checker<'_, '_> {
 
     /// `[i = start FOR count | component]`. Constants and channels are written out as a table;
     /// other values are computed by a loop.
-    pub(super) fn constructor(&mut self, replicator: &syntax::Replicator, component: &syntax::Expression, hint: Option<&Ty>, span: Span) -> Fallible<Term> {
+    pub(super) fn constructor(
+        &mut self,
+        replicator: &syntax::Replicator,
+        component: &syntax::Expression,
+        hint: Option<&Ty>,
+        span: Span,
+    ) -> Fallible<Term> {
         let inner_hint = component_hint(hint);
         let ((checked, general), frame) = self.in_frame(None, |checker| {
             let replicator = checker.replicator(replicator);
@@ -166,10 +238,15 @@ impl Checker<'_, '_> {
         });
         let (checked, general) = (checked?, general?);
         let length = self.known(&checked.count, "the count of an array constructor")?;
-        let step = checked.step.as_ref().map_or(Some(1), tree::Expression::as_int);
+        let step = checked
+            .step
+            .as_ref()
+            .map_or(Some(1), tree::Expression::as_int);
         let indices = checked.start.as_int().zip(step);
         let is_channel = general.ty.is_channel();
-        if let Some((start, step)) = indices.filter(|_| is_channel || frame.mentions.is_empty() && is_operation(component)) {
+        if let Some((start, step)) =
+            indices.filter(|_| is_channel || frame.mentions.is_empty() && is_operation(component))
+        {
             self.expand(component.span, length as usize)?;
             let mut components = Vec::new();
             for index in (0..length).map(|position| start + position * step) {
@@ -178,41 +255,81 @@ impl Checker<'_, '_> {
                 }
                 components.push(self.in_scope(|checker| {
                     let index = Meaning::Constant(Constant::Int(index), Ty::INT);
-                    checker.unit.scopes.bind(replicator.index, index, Origin::Given);
+                    checker
+                        .unit
+                        .scopes
+                        .bind(replicator.index, index, Origin::Given);
                     checker.term(component, Some(&general.ty))
                 })?);
             }
-            return self.array(components, hint.or(Some(&Ty::array(None, general.ty.clone()))), span);
+            return self.array(
+                components,
+                hint.or(Some(&Ty::array(None, general.ty.clone()))),
+                span,
+            );
         }
         if !general.ty.is_data() || general.ty.open_dimensions() > 0 {
-            return self.fail(span, "this array constructor needs a constant start, and components of a known size");
+            return self.fail(
+                span,
+                "this array constructor needs a constant start, and components of a known size",
+            );
         }
-        frame.mentions.iter().for_each(|&name| self.note_mention(name));
+        frame
+            .mentions
+            .iter()
+            .for_each(|&name| self.note_mention(name));
         let ty = self.array_type(Some(length as u32), general.ty, span)?;
         let filled = self.filling_loop(checked, general.expression, &ty, span);
-        Ok(Term::new(ExpressionKind::ValueProcess(Box::new(filled)), named_like(ty, hint), span))
+        Ok(Term::new(
+            ExpressionKind::ValueProcess(Box::new(filled)),
+            named_like(ty, hint),
+            span,
+        ))
     }
 
     /// A value process that gives the array of `component` for each index.
-    fn filling_loop(&mut self, replicator: tree::Replicator, component: tree::Expression, ty: &Ty, span: Span) -> tree::ValueProcess {
+    fn filling_loop(
+        &mut self,
+        replicator: tree::Replicator,
+        component: tree::Expression,
+        ty: &Ty,
+        span: Span,
+    ) -> tree::ValueProcess {
         let (array, declare_array) = self.temporary(ty, span);
         let (next, declare_next) = self.temporary(&Ty::INT, span);
         let int = |value| Term::int(value, span).expression;
         let position = Box::new(element::read(next.clone()));
-        let kind = ElementKind::Subscript { array: Box::new(array.clone()), index: position.clone() };
-        let target = tree::Element { kind, ty: component.ty.clone(), span };
-        let successor = ExpressionKind::Dyadic(tree::Dyadic::WrappingAdd, position, Box::new(int(1)));
+        let kind = ElementKind::Subscript {
+            array: Box::new(array.clone()),
+            index: position.clone(),
+        };
+        let target = tree::Element {
+            kind,
+            ty: component.ty.clone(),
+            span,
+        };
+        let successor =
+            ExpressionKind::Dyadic(tree::Dyadic::WrappingAdd, position, Box::new(int(1)));
         let step = tree::Process::sequence(
             vec![
                 tree::Process::assignment(target, component),
-                tree::Process::assignment(next.clone(), Term::new(successor, Ty::INT, span).expression),
+                tree::Process::assignment(
+                    next.clone(),
+                    Term::new(successor, Ty::INT, span).expression,
+                ),
             ],
             span,
         );
-        let repeat = tree::Process { kind: tree::ProcessKind::ReplicatedSeq(Box::new(replicator), Box::new(step)), span };
+        let repeat = tree::Process {
+            kind: tree::ProcessKind::ReplicatedSeq(Box::new(replicator), Box::new(step)),
+            span,
+        };
         tree::ValueProcess {
             specifications: vec![declare_array, declare_next],
-            body: tree::Process::sequence(vec![tree::Process::assignment(next, int(0)), repeat], span),
+            body: tree::Process::sequence(
+                vec![tree::Process::assignment(next, int(0)), repeat],
+                span,
+            ),
             results: tree::Values::List(vec![element::read(array)]),
         }
     }
@@ -236,7 +353,11 @@ fn is_operation(expression: &syntax::Expression) -> bool {
 
 /// The hint for a table's components. A hint that is no array reaches down to the literals.
 fn component_hint(hint: Option<&Ty>) -> Option<Ty> {
-    hint.map(|hint| hint.as_array().map_or(hint, |(_, component)| component).clone())
+    hint.map(|hint| {
+        hint.as_array()
+            .map_or(hint, |(_, component)| component)
+            .clone()
+    })
 }
 
 /// The named type that the context wants, if it is a name for `ty`.

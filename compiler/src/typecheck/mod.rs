@@ -34,7 +34,10 @@ use crate::{Diagnostic, Dialect, Span};
 
 /// Checks the program whose main file is `file`.
 pub(crate) fn check(session: &mut Session, file: &File) -> Fallible<Program> {
-    let dialect = session.options.dialect.unwrap_or_else(|| crate::dialect::detect(&file.text));
+    let dialect = session
+        .options
+        .dialect
+        .unwrap_or_else(|| crate::dialect::detect(&file.text));
     let unit = crate::parser::parse(session, file, dialect)?;
     let mut checker = Checker {
         session,
@@ -50,12 +53,21 @@ pub(crate) fn check(session: &mut Session, file: &File) -> Fallible<Program> {
         expansions: 0,
     };
     let (main, console) = checker.program(&unit, file)?;
-    let Checker { names, routines, .. } = checker;
+    let Checker {
+        names, routines, ..
+    } = checker;
     if session.errors() > 0 {
         return Err(Reported);
     }
     let sources = std::mem::take(&mut session.sources);
-    Ok(Program { sources, names, routines, main, console, checks: session.checks })
+    Ok(Program {
+        sources,
+        names,
+        routines,
+        main,
+        console,
+        checks: session.checks,
+    })
 }
 
 struct Checker<'s, 'a> {
@@ -97,7 +109,15 @@ struct Unit {
 impl Unit {
     fn new(dialect: Dialect, id: UnitId, built_in: bool) -> Self {
         let (scopes, frames) = Default::default();
-        Self { id, dialect, built_in, scopes, frames, unevaluated: false, initial_nesting: 0 }
+        Self {
+            id,
+            dialect,
+            built_in,
+            scopes,
+            frames,
+            unevaluated: false,
+            initial_nesting: 0,
+        }
     }
 }
 
@@ -143,14 +163,27 @@ impl Checker<'_, '_> {
 
     /// A variable that the source does not name, and its declaration.
     fn temporary(&mut self, ty: &Ty, span: Span) -> (tree::Element, tree::Specification) {
-        let name = Identifier { symbol: self.session.intern("temporary"), span };
+        let name = Identifier {
+            symbol: self.session.intern("temporary"),
+            span,
+        };
         let id = self.new_name(name, NameKind::Declared, ty);
-        (self.whole(id, span), tree::Specification { kind: tree::SpecificationKind::Declare(id), span })
+        (
+            self.whole(id, span),
+            tree::Specification {
+                kind: tree::SpecificationKind::Declare(id),
+                span,
+            },
+        )
     }
 
     /// All of a name, as an element.
     fn whole(&self, id: NameId, span: Span) -> tree::Element {
-        tree::Element { kind: tree::ElementKind::Name(id), ty: self.name(id).ty.clone(), span }
+        tree::Element {
+            kind: tree::ElementKind::Name(id),
+            ty: self.name(id).ty.clone(),
+            span,
+        }
     }
 
     /// Counts source that is about to be checked again against the limit on source. Array
@@ -160,7 +193,8 @@ impl Checker<'_, '_> {
         self.expansions = self.expansions.saturating_add(bytes.saturating_mul(times));
         if self.expansions > crate::limits::SOURCE_BYTES {
             let limit = crate::limits::SOURCE_BYTES >> 20;
-            let message = format!("written out in full, this is past the limit of {limit} MiB of source");
+            let message =
+                format!("written out in full, this is past the limit of {limit} MiB of source");
             return Err(self.session.give_up(Diagnostic::error(source, message)));
         }
         Ok(())
@@ -170,7 +204,9 @@ impl Checker<'_, '_> {
 /// Every result, unless one is an error. Unlike `collect`, it goes on to report the later errors.
 fn all<T>(results: impl Iterator<Item = Fallible<T>>) -> Fallible<Vec<T>> {
     let mut failed = false;
-    let values = results.filter_map(|result| result.map_err(|Reported| failed = true).ok()).collect();
+    let values = results
+        .filter_map(|result| result.map_err(|Reported| failed = true).ok())
+        .collect();
     if failed { Err(Reported) } else { Ok(values) }
 }
 

@@ -8,23 +8,35 @@ use super::{Checker, all};
 use crate::session::Fallible;
 use crate::syntax::{self, Construction, ProcessKind as Syntax, Scoped};
 use crate::tree::{
-    Alternative, Case, CaseOption, Choice, Element, Expression, Guarded, NameKind, Par, ParId, ParKind,
-    Process, ProcessKind, Replicator, Values,
+    Alternative, Case, CaseOption, Choice, Element, Expression, Guarded, NameKind, Par, ParId,
+    ParKind, Process, ProcessKind, Replicator, Values,
 };
 use crate::{Diagnostic, Span};
 
 impl Process {
     pub(super) fn skip(span: Span) -> Self {
-        Self { kind: ProcessKind::Skip, span }
+        Self {
+            kind: ProcessKind::Skip,
+            span,
+        }
     }
 
     pub(super) fn sequence(components: Vec<Self>, span: Span) -> Self {
-        Self { kind: ProcessKind::Seq(components), span }
+        Self {
+            kind: ProcessKind::Seq(components),
+            span,
+        }
     }
 
     pub(super) fn assignment(target: Element, value: Expression) -> Self {
         let span = target.span.to(value.span);
-        Self { kind: ProcessKind::Assign { targets: vec![target], values: Values::List(vec![value]) }, span }
+        Self {
+            kind: ProcessKind::Assign {
+                targets: vec![target],
+                values: Values::List(vec![value]),
+            },
+            span,
+        }
     }
 }
 
@@ -35,7 +47,12 @@ impl Checker<'_, '_> {
         if self.session.has_given_up() {
             return Process::skip(span);
         }
-        Process { kind: self.process_kind(&process.kind, span).unwrap_or(ProcessKind::Skip), span }
+        Process {
+            kind: self
+                .process_kind(&process.kind, span)
+                .unwrap_or(ProcessKind::Skip),
+            span,
+        }
     }
 
     fn process_kind(&mut self, process: &Syntax, span: Span) -> Fallible<ProcessKind> {
@@ -45,7 +62,10 @@ impl Checker<'_, '_> {
             Syntax::Assign(targets, values) => {
                 let targets = all(targets.iter().map(|target| self.target(target)))?;
                 let (targets, types): (_, Vec<_>) = targets.into_iter().unzip();
-                ProcessKind::Assign { targets, values: self.values(values, Some(&types), "variable")?.0 }
+                ProcessKind::Assign {
+                    targets,
+                    values: self.values(values, Some(&types), "variable")?.0,
+                }
             }
             Syntax::Input(input) => {
                 self.note_interaction("an input", span);
@@ -55,18 +75,34 @@ impl Checker<'_, '_> {
                 self.note_interaction("an output", span);
                 self.output(channel, items, span)?
             }
-            Syntax::Seq(construction) => match self.construction(construction, |checker, process| Ok(checker.process(process)))? {
-                (Some(replicator), mut body) => ProcessKind::ReplicatedSeq(Box::new(replicator), Box::new(body.swap_remove(0))),
-                (None, components) => ProcessKind::Seq(components),
-            },
+            Syntax::Seq(construction) => {
+                match self.construction(construction, |checker, process| {
+                    Ok(checker.process(process))
+                })? {
+                    (Some(replicator), mut body) => ProcessKind::ReplicatedSeq(
+                        Box::new(replicator),
+                        Box::new(body.swap_remove(0)),
+                    ),
+                    (None, components) => ProcessKind::Seq(components),
+                }
+            }
             Syntax::Par(kind, construction) => self.parallel(*kind, construction, span)?,
             Syntax::Processor(..) => {
                 self.note_interaction("a PAR", span);
                 let processor = self.placement_kind(process, span)?;
-                self.par(ParKind::Placed, None, vec![Process { kind: processor, span }])
+                self.par(
+                    ParKind::Placed,
+                    None,
+                    vec![Process {
+                        kind: processor,
+                        span,
+                    }],
+                )
             }
             Syntax::If(construction) => ProcessKind::If(self.choices(construction)?),
-            Syntax::Case(selector, options) => ProcessKind::Case(Box::new(self.selection(selector, options)?)),
+            Syntax::Case(selector, options) => {
+                ProcessKind::Case(Box::new(self.selection(selector, options)?))
+            }
             Syntax::While(condition, body) => {
                 let condition = self.value_of(condition, &Ty::BOOL);
                 let body = self.process(body);
@@ -74,7 +110,10 @@ impl Checker<'_, '_> {
             }
             Syntax::Alt(alternation) => {
                 self.note_interaction("an ALT", span);
-                ProcessKind::Alt { priority: alternation.priority, alternatives: self.alternatives(&alternation.construction)? }
+                ProcessKind::Alt {
+                    priority: alternation.priority,
+                    alternatives: self.alternatives(&alternation.construction)?,
+                }
             }
             Syntax::Call(name, arguments) => self.procedure_call(*name, arguments, span)?,
             Syntax::Block(block) => self.in_scope(|checker| {
@@ -88,18 +127,43 @@ impl Checker<'_, '_> {
     pub(super) fn replicator(&mut self, replicator: &syntax::Replicator) -> Fallible<Replicator> {
         let start = self.value_of(&replicator.start, &Ty::INT);
         let count = self.value_of(&replicator.count, &Ty::INT);
-        let step = replicator.step.as_ref().map(|step| self.value_of(step, &Ty::INT)).transpose();
+        let step = replicator
+            .step
+            .as_ref()
+            .map(|step| self.value_of(step, &Ty::INT))
+            .transpose();
         let index = self.new_name(replicator.index, NameKind::Index, &Ty::INT);
-        self.unit.scopes.bind(replicator.index, Meaning::Object(index, Ty::INT), Origin::Given);
+        self.unit.scopes.bind(
+            replicator.index,
+            Meaning::Object(index, Ty::INT),
+            Origin::Given,
+        );
         let count = count?;
         if let Some(negative) = count.as_int().filter(|&count| count < 0) {
-            return self.fail(count.span, format!("a replicator cannot have a count of {negative}"));
+            return self.fail(
+                count.span,
+                format!("a replicator cannot have a count of {negative}"),
+            );
         }
-        Ok(Replicator { index, start: start?, count, step: step? })
+        Ok(Replicator {
+            index,
+            start: start?,
+            count,
+            step: step?,
+        })
     }
 
-    fn construction<S, T>(&mut self, construction: &Construction<S>, mut check: impl FnMut(&mut Self, &S) -> Fallible<T>) -> Fallible<(Option<Replicator>, Vec<T>)> {
-        let mut components = |checker: &mut Self| all(construction.components.iter().map(|component| check(checker, component)));
+    fn construction<S, T>(
+        &mut self,
+        construction: &Construction<S>,
+        mut check: impl FnMut(&mut Self, &S) -> Fallible<T>,
+    ) -> Fallible<(Option<Replicator>, Vec<T>)> {
+        let mut components = |checker: &mut Self| {
+            all(construction
+                .components
+                .iter()
+                .map(|component| check(checker, component)))
+        };
         let Some(replicator) = &construction.replicator else {
             return Ok((None, components(self)?));
         };
@@ -110,22 +174,41 @@ impl Checker<'_, '_> {
         })
     }
 
-    fn par(&mut self, kind: ParKind, replicator: Option<Replicator>, branches: Vec<Process>) -> ProcessKind {
+    fn par(
+        &mut self,
+        kind: ParKind,
+        replicator: Option<Replicator>,
+        branches: Vec<Process>,
+    ) -> ProcessKind {
         self.pars += 1;
-        ProcessKind::Par(Box::new(Par { id: ParId(self.pars - 1), kind, replicator, branches }))
+        ProcessKind::Par(Box::new(Par {
+            id: ParId(self.pars - 1),
+            kind,
+            replicator,
+            branches,
+        }))
     }
 
-    fn parallel(&mut self, kind: ParKind, construction: &Construction<syntax::Process>, span: Span) -> Fallible<ProcessKind> {
+    fn parallel(
+        &mut self,
+        kind: ParKind,
+        construction: &Construction<syntax::Process>,
+        span: Span,
+    ) -> Fallible<ProcessKind> {
         self.note_interaction("a PAR", span);
-        let (replicator, branches) = self.construction(construction, |checker, branch| match kind {
-            ParKind::Placed => checker.placement(branch),
-            _ => Ok(checker.process(branch)),
-        })?;
+        let (replicator, branches) =
+            self.construction(construction, |checker, branch| match kind {
+                ParKind::Placed => checker.placement(branch),
+                _ => Ok(checker.process(branch)),
+            })?;
         if let Some(Replicator { count, .. }) = &replicator
             && kind != ParKind::Placed
             && count.as_int().is_none()
         {
-            let error = Diagnostic::error(count.span, "the count of a replicated PAR must be a constant");
+            let error = Diagnostic::error(
+                count.span,
+                "the count of a replicated PAR must be a constant",
+            );
             let help = "replicate up to a constant limit, and let the spare processes SKIP";
             return self.refuse(error.label("this is known only at run time").help(help));
         }
@@ -134,7 +217,10 @@ impl Checker<'_, '_> {
 
     /// A branch of a `PLACED PAR`.
     fn placement(&mut self, process: &syntax::Process) -> Fallible<Process> {
-        Ok(Process { kind: self.placement_kind(&process.kind, process.span)?, span: process.span })
+        Ok(Process {
+            kind: self.placement_kind(&process.kind, process.span)?,
+            span: process.span,
+        })
     }
 
     fn placement_kind(&mut self, process: &Syntax, span: Span) -> Fallible<ProcessKind> {
@@ -142,11 +228,17 @@ impl Checker<'_, '_> {
             Syntax::Processor(number, body) => {
                 let number = self.value_of(number, &Ty::INT);
                 let body = Box::new(self.process(body));
-                Ok(ProcessKind::Processor { number: number?, body })
+                Ok(ProcessKind::Processor {
+                    number: number?,
+                    body,
+                })
             }
-            Syntax::Par(ParKind::Placed, construction) => self.parallel(ParKind::Placed, construction, span),
+            Syntax::Par(ParKind::Placed, construction) => {
+                self.parallel(ParKind::Placed, construction, span)
+            }
             Syntax::Block(block) => self.in_scope(|checker| {
-                let specifications = checker.plain_specifications(&block.specifications, "a PROCESSOR");
+                let specifications =
+                    checker.plain_specifications(&block.specifications, "a PROCESSOR");
                 let inner = checker.placement(&block.item)?;
                 Ok(match specifications? {
                     none if none.is_empty() => inner.kind,
@@ -154,24 +246,38 @@ impl Checker<'_, '_> {
                 })
             }),
             _ => {
-                let error = Diagnostic::error(span, "each component of a PLACED PAR is a PROCESSOR or another PLACED PAR");
-                self.refuse(error.help("put this under `PROCESSOR n`, or beside the PLACED PAR in an ordinary PAR"))
+                let error = Diagnostic::error(
+                    span,
+                    "each component of a PLACED PAR is a PROCESSOR or another PLACED PAR",
+                );
+                self.refuse(error.help(
+                    "put this under `PROCESSOR n`, or beside the PLACED PAR in an ordinary PAR",
+                ))
             }
         }
     }
 
-    fn choices(&mut self, construction: &Construction<Scoped<syntax::Choice>>) -> Fallible<Vec<Choice>> {
+    fn choices(
+        &mut self,
+        construction: &Construction<Scoped<syntax::Choice>>,
+    ) -> Fallible<Vec<Choice>> {
         Ok(match self.construction(construction, Self::choice)? {
-            (Some(replicator), mut one) => vec![Choice::Replicated(Box::new(replicator), Box::new(one.swap_remove(0)))],
+            (Some(replicator), mut one) => vec![Choice::Replicated(
+                Box::new(replicator),
+                Box::new(one.swap_remove(0)),
+            )],
             (None, choices) => choices,
         })
     }
 
     fn choice(&mut self, choice: &Scoped<syntax::Choice>) -> Fallible<Choice> {
         self.in_scope(|checker| {
-            let specifications = checker.plain_specifications(&choice.specifications, "a condition");
+            let specifications =
+                checker.plain_specifications(&choice.specifications, "a condition");
             let inner = match &choice.item {
-                syntax::Choice::Nested(construction) => Choice::Nested(checker.choices(construction)?),
+                syntax::Choice::Nested(construction) => {
+                    Choice::Nested(checker.choices(construction)?)
+                }
                 syntax::Choice::Guarded(condition, body) => {
                     let condition = checker.value_of(condition, &Ty::BOOL);
                     let body = checker.process(body);
@@ -179,18 +285,34 @@ impl Checker<'_, '_> {
                 }
             };
             let specifications = specifications?;
-            Ok(if specifications.is_empty() { inner } else { Choice::Block(specifications, Box::new(inner)) })
+            Ok(if specifications.is_empty() {
+                inner
+            } else {
+                Choice::Block(specifications, Box::new(inner))
+            })
         })
     }
 
-    fn selection(&mut self, selector: &syntax::Expression, options: &[Scoped<syntax::CaseOption>]) -> Fallible<Case> {
+    fn selection(
+        &mut self,
+        selector: &syntax::Expression,
+        options: &[Scoped<syntax::CaseOption>],
+    ) -> Fallible<Case> {
         let selector = self.value(selector, None)?;
         if selector.ty.scalar().is_none_or(|scalar| scalar.is_real()) {
-            return self.fail(selector.span(), format!("CASE selects on an integer, BYTE or BOOL, not on {}", selector.ty));
+            return self.fail(
+                selector.span(),
+                format!(
+                    "CASE selects on an integer, BYTE or BOOL, not on {}",
+                    selector.ty
+                ),
+            );
         }
         // `None` stands for `ELSE`.
         let mut seen: HashMap<Option<i64>, Span> = HashMap::new();
-        let mut note = |checker: &mut Self, value: Option<i64>, span: Span| match seen.insert(value, span) {
+        let mut note = |checker: &mut Self, value: Option<i64>, span: Span| match seen
+            .insert(value, span)
+        {
             None => Ok(()),
             Some(first) => {
                 let what = value.map_or("ELSE".to_owned(), |value| format!("the value {value}"));
@@ -198,51 +320,92 @@ impl Checker<'_, '_> {
                 checker.refuse(error.label("again here").also(first, "first here"))
             }
         };
-        let options = all(options.iter().map(|Scoped { specifications, item }| {
-            self.in_scope(|checker| {
-                let prelude = checker.specifications(specifications);
-                let values = all(item.values.iter().map(|value| {
-                    let value = checker.value_of(value, &selector.ty)?;
-                    let known = checker.known(&value, "an option of a CASE")?;
-                    note(checker, Some(known), value.span).map(|()| known)
-                }));
-                let body = prelude.around(checker.process(&item.body));
-                if item.values.is_empty() {
-                    note(checker, None, item.span)?;
-                }
-                Ok(CaseOption { values: values?, body })
-            })
-        }))?;
-        let (otherwise, options): (Vec<_>, _) = options.into_iter().partition(|option| option.values.is_empty());
-        Ok(Case { selector: selector.expression, options, otherwise: otherwise.into_iter().next().map(|option| option.body) })
+        let options = all(options.iter().map(
+            |Scoped {
+                 specifications,
+                 item,
+             }| {
+                self.in_scope(|checker| {
+                    let prelude = checker.specifications(specifications);
+                    let values = all(item.values.iter().map(|value| {
+                        let value = checker.value_of(value, &selector.ty)?;
+                        let known = checker.known(&value, "an option of a CASE")?;
+                        note(checker, Some(known), value.span).map(|()| known)
+                    }));
+                    let body = prelude.around(checker.process(&item.body));
+                    if item.values.is_empty() {
+                        note(checker, None, item.span)?;
+                    }
+                    Ok(CaseOption {
+                        values: values?,
+                        body,
+                    })
+                })
+            },
+        ))?;
+        let (otherwise, options): (Vec<_>, _) = options
+            .into_iter()
+            .partition(|option| option.values.is_empty());
+        Ok(Case {
+            selector: selector.expression,
+            options,
+            otherwise: otherwise.into_iter().next().map(|option| option.body),
+        })
     }
 
-    fn alternatives(&mut self, construction: &Construction<Scoped<syntax::Alternative>>) -> Fallible<Vec<Alternative>> {
+    fn alternatives(
+        &mut self,
+        construction: &Construction<Scoped<syntax::Alternative>>,
+    ) -> Fallible<Vec<Alternative>> {
         Ok(match self.construction(construction, Self::alternative)? {
-            (Some(replicator), mut one) => vec![Alternative::Replicated(Box::new(replicator), Box::new(one.swap_remove(0)))],
+            (Some(replicator), mut one) => vec![Alternative::Replicated(
+                Box::new(replicator),
+                Box::new(one.swap_remove(0)),
+            )],
             (None, alternatives) => alternatives,
         })
     }
 
     fn alternative(&mut self, alternative: &Scoped<syntax::Alternative>) -> Fallible<Alternative> {
         self.in_scope(|checker| {
-            let specifications = checker.plain_specifications(&alternative.specifications, "a guard");
+            let specifications =
+                checker.plain_specifications(&alternative.specifications, "a guard");
             let inner = match &alternative.item {
-                syntax::Alternative::Nested(nested) => {
-                    Alternative::Nested { priority: nested.priority, alternatives: checker.alternatives(&nested.construction)? }
+                syntax::Alternative::Nested(nested) => Alternative::Nested {
+                    priority: nested.priority,
+                    alternatives: checker.alternatives(&nested.construction)?,
+                },
+                syntax::Alternative::Guarded(guarded) => {
+                    Alternative::Guarded(Box::new(checker.guarded(guarded)?))
                 }
-                syntax::Alternative::Guarded(guarded) => Alternative::Guarded(Box::new(checker.guarded(guarded)?)),
             };
             let specifications = specifications?;
-            Ok(if specifications.is_empty() { inner } else { Alternative::Block(specifications, Box::new(inner)) })
+            Ok(if specifications.is_empty() {
+                inner
+            } else {
+                Alternative::Block(specifications, Box::new(inner))
+            })
         })
     }
 
     fn guarded(&mut self, guarded: &syntax::Guarded) -> Fallible<Guarded> {
         let span = guarded.span;
-        let condition = guarded.condition.as_ref().map(|condition| self.value_of(condition, &Ty::BOOL)).transpose();
-        let input = guarded.input.as_ref().map(|input| self.input(input, span)).transpose();
+        let condition = guarded
+            .condition
+            .as_ref()
+            .map(|condition| self.value_of(condition, &Ty::BOOL))
+            .transpose();
+        let input = guarded
+            .input
+            .as_ref()
+            .map(|input| self.input(input, span))
+            .transpose();
         let body = self.process(&guarded.body);
-        Ok(Guarded { condition: condition?, input: input?, body, span })
+        Ok(Guarded {
+            condition: condition?,
+            input: input?,
+            body,
+            span,
+        })
     }
 }

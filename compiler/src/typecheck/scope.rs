@@ -58,7 +58,13 @@ impl Scopes {
     }
 
     pub(super) fn bind(&mut self, name: Identifier, meaning: Meaning, origin: Origin) {
-        self.push(Binding { name, meaning, origin, used: false, hides: None });
+        self.push(Binding {
+            name,
+            meaning,
+            origin,
+            used: false,
+            hides: None,
+        });
     }
 
     pub(super) fn push(&mut self, mut binding: Binding) {
@@ -92,7 +98,9 @@ impl Scopes {
 
 impl Checker<'_, '_> {
     pub(super) fn bind(&mut self, name: Identifier, meaning: Fallible<Meaning>) {
-        self.unit.scopes.bind(name, meaning.unwrap_or(Meaning::Unknown), Origin::Local);
+        self.unit
+            .scopes
+            .bind(name, meaning.unwrap_or(Meaning::Unknown), Origin::Local);
     }
 
     /// Runs `check`, and ends the scope of whatever it binds.
@@ -109,8 +117,13 @@ impl Checker<'_, '_> {
     /// Other files are libraries, of which any one program uses only a part.
     pub(super) fn warn_if_unused(&mut self, binding: &Binding) {
         let Identifier { symbol, span } = binding.name;
-        let is_written_here = span.file == FileId(0) && self.session.sources.text(span) == self.spelling(symbol);
-        if !binding.used && binding.origin == Origin::Local && is_written_here && self.session.errors() == 0 {
+        let is_written_here =
+            span.file == FileId(0) && self.session.sources.text(span) == self.spelling(symbol);
+        if !binding.used
+            && binding.origin == Origin::Local
+            && is_written_here
+            && self.session.errors() == 0
+        {
             let message = format!("`{}` is never used", self.spelling(symbol));
             self.session.report(Diagnostic::warning(span, message));
         }
@@ -142,30 +155,50 @@ impl Checker<'_, '_> {
         if parser::is_occam_pi(word) {
             return parser::occam_pi(name.span, &format!("`{word}`"));
         }
-        if self.unit.frames.iter().any(|frame| frame.routine == Some(name.symbol)) {
+        if self
+            .unit
+            .frames
+            .iter()
+            .any(|frame| frame.routine == Some(name.symbol))
+        {
             let error = parser::occam_pi(name.span, "recursion");
-            return error.label(format!("`{word}` is not in scope until its definition ends"));
+            return error.label(format!(
+                "`{word}` is not in scope until its definition ends"
+            ));
         }
         let error = Diagnostic::error(name.span, format!("`{word}` is not declared"));
         let capitals = word.to_ascii_uppercase();
         if let Some(unit) = library::unit_defining(word) {
             return error.help(format!("it is in a library: add `#USE \"{unit}\"`"));
         }
-        let visible = self.unit.scopes.bindings.iter().rev().filter(|binding| !matches!(binding.meaning, Meaning::Unknown));
+        let visible = self
+            .unit
+            .scopes
+            .bindings
+            .iter()
+            .rev()
+            .filter(|binding| !matches!(binding.meaning, Meaning::Unknown));
         let visible = visible.map(|binding| self.spelling(binding.name.symbol));
         let mut predefined: Vec<&str> = library::predefined_names().collect();
         predefined.sort_unstable();
         if let Some(similar) = closest(word, visible.chain(predefined)) {
             error.help(format!("did you mean `{similar}`?"))
         } else if Kind::keyword(&capitals).is_some() {
-            error.help(format!("keywords are in capitals: did you mean `{capitals}`?"))
+            error.help(format!(
+                "keywords are in capitals: did you mean `{capitals}`?"
+            ))
         } else {
             error
         }
     }
 
     /// Says that a name is the wrong kind of thing.
-    pub(super) fn not_a<T>(&mut self, name: Identifier, meaning: &Meaning, wanted: &str) -> Fallible<T> {
+    pub(super) fn not_a<T>(
+        &mut self,
+        name: Identifier,
+        meaning: &Meaning,
+        wanted: &str,
+    ) -> Fallible<T> {
         let what = match meaning {
             Meaning::Unknown => return Err(Reported),
             Meaning::Object(_, ty) => ty.to_string(),
@@ -175,18 +208,31 @@ impl Checker<'_, '_> {
             Meaning::Routine(signature) if !signature.results.is_empty() => "a FUNCTION".to_owned(),
             Meaning::Routine(_) | Meaning::Template(_) => "a PROC".to_owned(),
         };
-        self.fail(name.span, format!("`{}` is {what}, not {wanted}", self.spelling(name.symbol)))
+        self.fail(
+            name.span,
+            format!("`{}` is {what}, not {wanted}", self.spelling(name.symbol)),
+        )
     }
 }
 
 /// The first of the candidates nearest to `word`, if it is near enough to be what was meant.
-pub(super) fn closest<'c>(word: &str, candidates: impl Iterator<Item = &'c str>) -> Option<&'c str> {
+pub(super) fn closest<'c>(
+    word: &str,
+    candidates: impl Iterator<Item = &'c str>,
+) -> Option<&'c str> {
     const LONGEST: usize = 64;
     let tolerance = (word.len() / 3).min(3);
     let lower = word.to_ascii_lowercase();
     candidates
-        .filter(|candidate| word.len() <= LONGEST && candidate.len().abs_diff(word.len()) <= tolerance)
-        .map(|candidate| (strsim::osa_distance(&lower, &candidate.to_ascii_lowercase()), candidate))
+        .filter(|candidate| {
+            word.len() <= LONGEST && candidate.len().abs_diff(word.len()) <= tolerance
+        })
+        .map(|candidate| {
+            (
+                strsim::osa_distance(&lower, &candidate.to_ascii_lowercase()),
+                candidate,
+            )
+        })
         .filter(|&(distance, _)| distance <= tolerance)
         .min_by_key(|&(distance, _)| distance)
         .map(|(_, candidate)| candidate)

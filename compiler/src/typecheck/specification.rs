@@ -7,7 +7,9 @@ use super::types::Ty;
 use super::{Checker, element};
 use crate::session::Fallible;
 use crate::syntax::{self, Identifier, SpecificationKind as Syntax};
-use crate::tree::{self, Allocation, NameId, NameKind, Process, ProcessKind, Specification, SpecificationKind};
+use crate::tree::{
+    self, Allocation, NameId, NameKind, Process, ProcessKind, Specification, SpecificationKind,
+};
 use crate::{Diagnostic, Span, limits};
 
 /// A checked run of specifications. An `INITIAL` is a declaration and an assignment, so the run is
@@ -25,20 +27,33 @@ struct Stage {
 
 impl Prelude {
     pub(super) fn push(&mut self, kind: SpecificationKind, span: Span) {
-        let reads = matches!(kind, SpecificationKind::Abbreviate { .. } | SpecificationKind::Value { .. });
-        if self.stages.last().is_none_or(|stage| reads && !stage.assignments.is_empty()) {
+        let reads = matches!(
+            kind,
+            SpecificationKind::Abbreviate { .. } | SpecificationKind::Value { .. }
+        );
+        if self
+            .stages
+            .last()
+            .is_none_or(|stage| reads && !stage.assignments.is_empty())
+        {
             self.stages.push(Stage::default());
         }
-        self.last().specifications.push(Specification { kind, span });
+        self.last()
+            .specifications
+            .push(Specification { kind, span });
     }
 
     /// Adds the assignment to a variable that has just been declared.
     pub(super) fn initialise(&mut self, variable: tree::Element, value: tree::Expression) {
-        self.last().assignments.push(Process::assignment(variable, value));
+        self.last()
+            .assignments
+            .push(Process::assignment(variable, value));
     }
 
     fn last(&mut self) -> &mut Stage {
-        self.stages.last_mut().expect("a specification has been pushed")
+        self.stages
+            .last_mut()
+            .expect("a specification has been pushed")
     }
 
     pub(super) fn append(&mut self, later: Self) {
@@ -52,16 +67,22 @@ impl Prelude {
 
     /// `process` in the scope of these specifications.
     pub(super) fn around(self, process: Process) -> Process {
-        self.stages.into_iter().rev().fold(process, |inner, mut stage| {
-            let span = stage.specifications[0].span;
-            let body = if stage.assignments.is_empty() {
-                inner
-            } else {
-                stage.assignments.push(inner);
-                Process::sequence(stage.assignments, span)
-            };
-            Process { kind: ProcessKind::Block(stage.specifications, Box::new(body)), span }
-        })
+        self.stages
+            .into_iter()
+            .rev()
+            .fold(process, |inner, mut stage| {
+                let span = stage.specifications[0].span;
+                let body = if stage.assignments.is_empty() {
+                    inner
+                } else {
+                    stage.assignments.push(inner);
+                    Process::sequence(stage.assignments, span)
+                };
+                Process {
+                    kind: ProcessKind::Block(stage.specifications, Box::new(body)),
+                    span,
+                }
+            })
     }
 
     /// The plain list that it is if it has no `INITIAL`.
@@ -85,7 +106,10 @@ impl Checker<'_, '_> {
     /// Brings specifications into the current scope.
     pub(super) fn specifications(&mut self, specifications: &[syntax::Specification]) -> Prelude {
         let mut prelude = Prelude::default();
-        let mut placing = Placing { first: self.names.len() as u32, ..Placing::default() };
+        let mut placing = Placing {
+            first: self.names.len() as u32,
+            ..Placing::default()
+        };
         let nesting = self.unit.initial_nesting;
         for specification in specifications {
             if self.session.has_given_up() {
@@ -94,37 +118,74 @@ impl Checker<'_, '_> {
             self.specification(specification, &mut prelude, &mut placing);
             self.unit.initial_nesting = nesting + prelude.stages.len().saturating_sub(1);
             if self.unit.initial_nesting > limits::NESTING {
-                let message = format!("each abbreviation after an INITIAL is one level deeper, and this is past the limit of {}", limits::NESTING);
-                self.session.give_up(Diagnostic::error(specification.span, message));
+                let message = format!(
+                    "each abbreviation after an INITIAL is one level deeper, and this is past the limit of {}",
+                    limits::NESTING
+                );
+                self.session
+                    .give_up(Diagnostic::error(specification.span, message));
             }
         }
-        for port in placing.ports.into_iter().filter(|port| !placing.placed.contains(port)) {
+        for port in placing
+            .ports
+            .into_iter()
+            .filter(|port| !placing.placed.contains(port))
+        {
             let port = self.name(port);
-            let error = Diagnostic::error(port.span, format!("the port `{}` has no address", port.text));
-            self.session.report(error.help(format!("follow its declaration with `PLACE {} AT address:`", port.text)));
+            let error = Diagnostic::error(
+                port.span,
+                format!("the port `{}` has no address", port.text),
+            );
+            self.session.report(error.help(format!(
+                "follow its declaration with `PLACE {} AT address:`",
+                port.text
+            )));
         }
         prelude
     }
 
     /// The same where no process can run between the specifications. `before` says where that is.
-    pub(super) fn plain_specifications(&mut self, specifications: &[syntax::Specification], before: &str) -> Fallible<Vec<Specification>> {
-        self.specifications(specifications).into_list().or_else(|prelude| {
-            let span = prelude.stages[0].assignments[0].span;
-            let error = Diagnostic::error(span, format!("INITIAL cannot stand before {before}"));
-            self.refuse(error.help("move it to the process below, or above the whole construction"))
-        })
+    pub(super) fn plain_specifications(
+        &mut self,
+        specifications: &[syntax::Specification],
+        before: &str,
+    ) -> Fallible<Vec<Specification>> {
+        self.specifications(specifications)
+            .into_list()
+            .or_else(|prelude| {
+                let span = prelude.stages[0].assignments[0].span;
+                let error =
+                    Diagnostic::error(span, format!("INITIAL cannot stand before {before}"));
+                self.refuse(
+                    error.help("move it to the process below, or above the whole construction"),
+                )
+            })
     }
 
-    fn specification(&mut self, specification: &syntax::Specification, prelude: &mut Prelude, placing: &mut Placing) {
+    fn specification(
+        &mut self,
+        specification: &syntax::Specification,
+        prelude: &mut Prelude,
+        placing: &mut Placing,
+    ) {
         let span = specification.span;
         let (name, meaning) = match &specification.kind {
             Syntax::Declare(ty, names) => return self.declare(ty, names, span, prelude, placing),
-            Syntax::Abbreviate(abbreviation) => (abbreviation.name, self.abbreviate(abbreviation, span, prelude)),
+            Syntax::Abbreviate(abbreviation) => (
+                abbreviation.name,
+                self.abbreviate(abbreviation, span, prelude),
+            ),
             Syntax::Routine(routine) => (routine.name, self.define_routine(routine, span, prelude)),
             Syntax::DataType(name, like) => (*name, self.named_type(*name, like)),
-            Syntax::Record { name, packed, fields } => (*name, self.record_type(*name, *packed, fields)),
+            Syntax::Record {
+                name,
+                packed,
+                fields,
+            } => (*name, self.record_type(*name, *packed, fields)),
             Syntax::Protocol(name, items) => (*name, self.named_protocol(*name, items)),
-            Syntax::VariantProtocol(name, variants) => (*name, self.variant_protocol(*name, variants)),
+            Syntax::VariantProtocol(name, variants) => {
+                (*name, self.variant_protocol(*name, variants))
+            }
             Syntax::Place(placed, allocation) => {
                 if let Ok(Some((name, allocation))) = self.place(placed, allocation, placing) {
                     prelude.push(SpecificationKind::Place(name, allocation), span);
@@ -133,12 +194,21 @@ impl Checker<'_, '_> {
             }
             Syntax::Use(unit) => return self.use_unit(*unit, span),
             Syntax::Shared(names) => return self.exempt(names, |name| name.shared = true),
-            Syntax::PermitAliases(names) => return self.exempt(names, |name| name.permit_aliases = true),
+            Syntax::PermitAliases(names) => {
+                return self.exempt(names, |name| name.permit_aliases = true);
+            }
         };
         self.bind(name, meaning);
     }
 
-    fn declare(&mut self, ty: &syntax::Type, names: &[Identifier], span: Span, prelude: &mut Prelude, placing: &mut Placing) {
+    fn declare(
+        &mut self,
+        ty: &syntax::Type,
+        names: &[Identifier],
+        span: Span,
+        prelude: &mut Prelude,
+        placing: &mut Placing,
+    ) {
         let ty = self.sized_type(ty);
         let ty = self.distinct(names.iter(), "name").and(ty);
         for &name in names {
@@ -155,7 +225,12 @@ impl Checker<'_, '_> {
     }
 
     /// Gives `None` for an allocation that has no effect, such as that of a channel to a link.
-    fn place(&mut self, placed: &syntax::Expression, allocation: &syntax::Allocation, placing: &mut Placing) -> Fallible<Option<(NameId, Allocation)>> {
+    fn place(
+        &mut self,
+        placed: &syntax::Expression,
+        allocation: &syntax::Allocation,
+        placing: &mut Placing,
+    ) -> Fallible<Option<(NameId, Allocation)>> {
         let Some(name) = element::written_root(placed) else {
             return self.fail(placed.span, "PLACE takes a name");
         };
@@ -174,8 +249,15 @@ impl Checker<'_, '_> {
         let is_new = placing.placed.insert(id);
         let is_declared_here = id.0 >= placing.first && self.name(id).kind == NameKind::Declared;
         if !is_declared_here || placed.span != name.span || !is_new {
-            let error = Diagnostic::error(placed.span, format!("{} cannot be placed here", self.quote(placed.span)));
-            return self.refuse(error.help("a whole variable or port is placed once, straight after its declaration"));
+            let error = Diagnostic::error(
+                placed.span,
+                format!("{} cannot be placed here", self.quote(placed.span)),
+            );
+            return self.refuse(
+                error.help(
+                    "a whole variable or port is placed once, straight after its declaration",
+                ),
+            );
         }
         Ok(Some((id, Allocation::At(address?))))
     }

@@ -116,7 +116,8 @@ impl Ty {
 
     /// `BYTE` or an integer type.
     pub(super) fn is_whole_number(&self) -> bool {
-        self.scalar().is_some_and(|scalar| scalar != Scalar::Bool && !scalar.is_real())
+        self.scalar()
+            .is_some_and(|scalar| scalar != Scalar::Bool && !scalar.is_real())
     }
 
     pub(super) fn as_array(&self) -> Option<(Option<u32>, &Self)> {
@@ -138,7 +139,8 @@ impl Ty {
 
     /// What is left when every dimension is taken away, those of named types too.
     pub(super) fn base(&self) -> &Self {
-        self.as_array().map_or(self, |(_, component)| component.base())
+        self.as_array()
+            .map_or(self, |(_, component)| component.base())
     }
 
     pub(super) fn is_data(&self) -> bool {
@@ -151,7 +153,9 @@ impl Ty {
 
     pub(super) fn open_dimensions(&self) -> usize {
         match self {
-            Self::Array(length, component) => usize::from(length.is_none()) + component.open_dimensions(),
+            Self::Array(length, component) => {
+                usize::from(length.is_none()) + component.open_dimensions()
+            }
             _ => 0,
         }
     }
@@ -160,7 +164,9 @@ impl Ty {
     pub(super) fn extent(&self) -> u64 {
         match self {
             Self::Primitive(primitive) => primitive.scalar().size().into(),
-            Self::Array(length, component) => component.extent().saturating_mul(length.unwrap_or(1).into()),
+            Self::Array(length, component) => component
+                .extent()
+                .saturating_mul(length.unwrap_or(1).into()),
             Self::Named(named) => named.erased.size().unwrap_or_default().into(),
             Self::Channel(_) | Self::Timer => 1,
             Self::Port(data) => data.extent(),
@@ -179,9 +185,12 @@ impl Ty {
     pub(super) fn matches(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Primitive(a), Self::Primitive(b)) => a == b,
-            (Self::Array(m, a), Self::Array(n, b)) => (m == n || m.is_none() || n.is_none()) && a.matches(b),
+            (Self::Array(m, a), Self::Array(n, b)) => {
+                (m == n || m.is_none() || n.is_none()) && a.matches(b)
+            }
             (Self::Named(a), Self::Named(b)) => {
-                a.identity.serial == b.identity.serial || a.identity.matches(&b.identity) && same_layout(&a.erased, &b.erased)
+                a.identity.serial == b.identity.serial
+                    || a.identity.matches(&b.identity) && same_layout(&a.erased, &b.erased)
             }
             (Self::Channel(a), Self::Channel(b)) => a.matches(b),
             (Self::Timer, Self::Timer) => true,
@@ -193,7 +202,9 @@ impl Ty {
     /// Whether a formal parameter or abbreviation of this type can stand for an `actual`.
     pub(super) fn accepts(&self, actual: &Self) -> bool {
         match (self, actual) {
-            (Self::Array(m, a), Self::Array(n, b)) => (m == n || m.is_none() || n.is_none()) && a.accepts(b),
+            (Self::Array(m, a), Self::Array(n, b)) => {
+                (m == n || m.is_none() || n.is_none()) && a.accepts(b)
+            }
             (Self::Channel(formal), Self::Channel(_)) if matches!(formal.shape, Shape::Any) => true,
             _ => self.matches(actual),
         }
@@ -238,7 +249,9 @@ fn same_layout(a: &tree::Type, b: &tree::Type) -> bool {
 
 impl Protocol {
     fn matches(&self, other: &Self) -> bool {
-        let same_items = |a: &[Item], b: &[Item]| a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.matches(b));
+        let same_items = |a: &[Item], b: &[Item]| {
+            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.matches(b))
+        };
         let same_identity = match (&self.identity, &other.identity) {
             (Some(a), Some(b)) if a.serial == b.serial => return true,
             (Some(a), Some(b)) => a.matches(b),
@@ -248,7 +261,11 @@ impl Protocol {
             (Shape::Any, Shape::Any) => true,
             (Shape::Sequential(a), Shape::Sequential(b)) => same_identity && same_items(a, b),
             (Shape::Variant(a), Shape::Variant(b)) => {
-                same_identity && a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.0 == b.0 && same_items(&a.1, &b.1))
+                same_identity
+                    && a.len() == b.len()
+                    && a.iter()
+                        .zip(b)
+                        .all(|(a, b)| a.0 == b.0 && same_items(&a.1, &b.1))
             }
             _ => false,
         }
@@ -256,7 +273,9 @@ impl Protocol {
 
     /// The number of a tag, and what follows it.
     pub(super) fn variant(&self, tag: Symbol) -> Option<(Tag, &[Item])> {
-        let Shape::Variant(variants) = &self.shape else { return None };
+        let Shape::Variant(variants) = &self.shape else {
+            return None;
+        };
         let position = variants.iter().position(|(name, _)| *name == tag)?;
         Some((Tag(position as u8), &variants[position].1))
     }
