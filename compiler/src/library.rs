@@ -33,28 +33,70 @@ macro_rules! sources {
 /// The sources whose names need no directive.
 const PREDEFINED: &[Source] = sources![
     "predefined/draft.occ",
+    "predefined/editing.occ",
     "predefined/integer_to_string.occ",
+    "predefined/letters.occ",
     "predefined/long.occ",
     "predefined/move2d.occ",
+    "predefined/packet.occ",
     "predefined/random.occ",
     "predefined/real32.occ",
     "predefined/real64.occ",
     "predefined/real_to_string.occ",
     "predefined/reduce.occ",
+    "predefined/relay.occ",
     "predefined/shift.occ",
     "predefined/string_to_integer.occ",
     "predefined/string_to_real.occ",
     "predefined/transputer.occ",
+    "predefined/typing.occ",
 ];
 
 /// The procedures that stand in for functions of the same names before occam had functions.
 const EARLY: &[Source] = sources!["early/occam1.occ"];
 
+const HOSTIO: &[Source] = sources![
+    "toolset/hostio.inc",
+    "toolset/files.occ",
+    "toolset/screen.occ",
+    "toolset/keyboard.occ",
+    "toolset/host.occ",
+    "toolset/time.occ",
+    "toolset/multiplex.occ",
+];
+
+const STRING: &[Source] = sources![
+    "toolset/string.occ",
+    "toolset/append.occ",
+];
+
+const COURSE: &[Source] = sources![
+    "course/consts.inc",
+    "course/output.occ",
+    "course/input.occ",
+    "course/cursor.occ",
+    "course/string.occ",
+    "course/random.occ",
+    "course/cycles.occ",
+];
+
 /// What `#USE` and `#INCLUDE` can name. A library of predefined names has nothing more to load.
 const UNITS: &[(&str, &[Source])] = &[
+    ("hostio.inc", sources!["toolset/hostio.inc"]),
+    ("hostio.lib", HOSTIO),
+    ("hostsp.lib", &[]),
+    ("string.lib", STRING),
+    ("mathvals.inc", sources!["toolset/mathvals.inc"]),
+    ("linkaddr.inc", sources!["toolset/linkaddr.inc"]),
+    ("ticks.inc", sources!["toolset/ticks.inc"]),
     ("snglmath.lib", &[]),
     ("dblmath.lib", &[]),
+    ("tbmaths.lib", &[]),
+    ("maths.lib", sources!["toolset/mathvals.inc"]),
     ("convert.lib", &[]),
+    ("forall.lib", &[]),
+    ("consts.inc", sources!["course/consts.inc"]),
+    ("course.lib", COURSE),
 ];
 
 /// Whose source mentions a name.
@@ -204,10 +246,11 @@ pub fn predefined_names() -> impl Iterator<Item = &'static str> {
 }
 
 /// The sources whose outermost names `#USE "name"` or `#INCLUDE "name"` brings into scope.
-/// The case of the name does not matter, and `.lib` may be left off.
+/// The case of the name does not matter, and `.lib` may be left off or be KRoC's `.module`.
 pub fn unit(name: &str) -> Option<&'static [Source]> {
     let name = name.to_ascii_lowercase();
-    let is_named = |unit: &str| unit == name || unit.strip_suffix(".lib") == Some(&name);
+    let stem = name.strip_suffix(".module").unwrap_or(&name);
+    let is_named = |unit: &str| unit == name || unit.strip_suffix(".lib") == Some(stem);
     let found = UNITS.iter().find(|(unit, _)| is_named(unit));
     found.map(|(_, sources)| *sources)
 }

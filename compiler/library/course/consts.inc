@@ -1,0 +1,13 @@
+-- The course library's constants.
+
+VAL BYTE NULL IS 0 :
+VAL BYTE BELL IS 7 :
+VAL BYTE BACK IS 8 :
+VAL BYTE ESCAPE IS 27 :
+VAL BYTE DELETE IS 127 :
+VAL BYTE FLUSH IS 255 :
+VAL BYTE END.OF.FILE IS 255 :
+
+VAL INT string.less IS -1 :
+VAL INT string.same IS 0 :
+VAL INT string.more IS 1 :
