@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use occrun_proto::bytecode::Network;
 
-use crate::Diagnostic;
-use crate::placement::PlacedPar;
+use crate::{Diagnostic, limits};
+use crate::placement::{self, NetworkBuilder, PlacedPar};
 use crate::tree::{ParId, Program};
-use crate::usage::OverlapChecks;
+use crate::usage::obligation::Question;
+use crate::usage::{self, Findings, OverlapChecks};
 
 /// What lowering needs to know of a program that obeys appendix E.
 #[derive(Debug, Default)]
@@ -29,6 +30,51 @@ pub struct Analysis {
 ///
 /// It changes the tree in one way: a `PLACED PAR` that declares channels for an inner one becomes
 /// a plain `PAR` of `PLACED PAR`s, so that every link is declared outside the construct it serves.
-pub fn analyse(_program: &mut Program) -> Result<Analysis, Vec<Diagnostic>> {
-    Ok(Analysis::default())
+pub fn analyse(program: &mut Program) -> Result<Analysis, Vec<Diagnostic>> {
+    placement::hoist_links(program);
+    let mut findings = usage::walk(program);
+    let (placed, network) = findings.discharge(program);
+    if !findings.errors.is_empty() {
+        let mut errors = findings.errors;
+        errors.sort_by_key(|error| error.labels.first().map(|label| label.span));
+        errors.dedup();
+        errors.truncate(limits::ERRORS);
+        return Err(errors);
+    }
+    let exempt = program.names.iter().any(|name| name.shared || name.permit_aliases);
+    Ok(Analysis {
+        placed,
+        network,
+        overlaps: findings.overlaps,
+        usage_checked: program.checks.usage && program.checks.alias && !exempt,
+        warnings: Vec::new(),
+    })
+}
+
+impl Findings {
+    /// Answers each question for every way in which the program reaches it.
+    fn discharge(&mut self, program: &Program) -> (BTreeMap<ParId, PlacedPar>, Network) {
+        let mut placed = BTreeMap::new();
+        let mut network = NetworkBuilder::default();
+        let evaluator = &mut self.evaluator;
+        for obligation in std::mem::take(&mut self.obligations.0) {
+            let outcome = match obligation.question {
+                Question::Sharing(sharing) => obligation.reach.try_each(evaluator, |evaluator, _| {
+                    sharing.check(program, evaluator)
+                }),
+                Question::Wiring(wiring) => obligation.reach.try_each(evaluator, |evaluator, at| {
+                    network.connect(program, &wiring, at.processor, evaluator)
+                }),
+                Question::Placements(template) => {
+                    let id = template.id;
+                    template.expand(program, obligation.reach, evaluator).map(|par| {
+                        network.add_processors(&par);
+                        placed.insert(id, par);
+                    })
+                }
+            };
+            self.errors.extend(outcome.err());
+        }
+        (placed, network.finish())
+    }
 }

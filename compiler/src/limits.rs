@@ -17,3 +17,9 @@ pub const CONSTANT_BYTES: usize = 256 << 20;
 
 /// The errors that one run reports.
 pub const ERRORS: usize = 50;
+
+/// The cases that the usage check and placement may go through one at a time.
+pub const USAGE_CASES: usize = 1 << 26;
+
+/// The placements of one `PLACED PAR`, over all the ways in which the program reaches it.
+pub const PLACEMENTS: usize = 1 << 20;

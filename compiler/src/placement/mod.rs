@@ -1,5 +1,13 @@
 //! What each `PLACED PAR` starts, and the network that results.
 
+mod hoist;
+mod network;
+mod template;
+
+pub(crate) use hoist::hoist_links;
+pub(crate) use network::{NetworkBuilder, Wiring};
+pub(crate) use template::{BodyTemplate, Template};
+
 use occrun_proto::bytecode::{End, ProcessorId};
 
 use crate::Span;

@@ -81,7 +81,7 @@ pub enum Monadic {
 }
 
 /// An operator with two operands.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Dyadic {
     /// `+`, checked for overflow like the next four.
     Add,

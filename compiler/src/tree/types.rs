@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 /// A primitive data type.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Scalar {
     /// One byte, 0 or 1.
     Bool,

@@ -1,0 +1,178 @@
+//! Gives terms their values, and goes through the indices of replicators.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::access::{Binder, Context, Range, Step};
+use super::interval::Interval;
+use super::term::{Atom, Symbol, Term};
+use crate::limits;
+use crate::tree::{Dyadic, Scalar};
+
+/// The work has gone past [`limits::USAGE_CASES`].
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct TooManyCases;
+
+/// The subscripts `start..end` of one dimension.
+pub(crate) type Run = (u32, u32);
+
+/// All of a dimension.
+pub(crate) const WHOLE: Run = (0, u32::MAX);
+
+#[derive(Debug, Default)]
+pub(crate) struct Evaluator {
+    /// A later binding hides an earlier. A symbol with none may be anything.
+    bindings: Vec<(Symbol, Interval)>,
+    /// The address of a byte is its table's position here, times 2³², plus its offset.
+    tables: Vec<Arc<[u8]>>,
+    addresses: HashMap<*const u8, i64>,
+    cases: usize,
+}
+
+impl Evaluator {
+    pub(crate) fn address_of(&mut self, table: &Arc<[u8]>) -> Term {
+        let address = self.addresses.entry(table.as_ptr()).or_insert_with(|| {
+            self.tables.push(table.clone());
+            (self.tables.len() as i64 - 1) << 32
+        });
+        (*address).into()
+    }
+
+    pub(crate) fn bind(&mut self, symbol: Symbol, value: Interval) {
+        self.bindings.push((symbol, value));
+    }
+
+    pub(crate) fn unbind(&mut self) {
+        self.bindings.pop();
+    }
+
+    pub(crate) fn with_bindings<T>(
+        &mut self,
+        bindings: impl Iterator<Item = (Symbol, Interval)>,
+        work: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let outer = self.bindings.len();
+        self.bindings.extend(bindings);
+        let result = work(self);
+        self.bindings.truncate(outer);
+        result
+    }
+
+    /// Counts work against the limit.
+    pub(crate) fn spend(&mut self, cases: usize) -> Result<(), TooManyCases> {
+        self.cases = self.cases.saturating_add(cases);
+        if self.cases > limits::USAGE_CASES { Err(TooManyCases) } else { Ok(()) }
+    }
+
+    pub(crate) fn value(&self, term: &Term) -> Interval {
+        let mut least = i128::from(term.constant_part());
+        let mut greatest = least;
+        for (atom, coefficient) in term.parts() {
+            let value = self.atom(atom);
+            let scale = |bound: i64| i128::from(bound) * i128::from(*coefficient);
+            let (a, b) = (scale(value.least), scale(value.greatest));
+            least = least.saturating_add(a.min(b));
+            greatest = greatest.saturating_add(a.max(b));
+        }
+        Interval::clamped(least, greatest)
+    }
+
+    fn atom(&self, atom: &Atom) -> Interval {
+        match atom {
+            Atom::Unknown => Interval::ANY,
+            Atom::Symbol(symbol) => {
+                let binding = self.bindings.iter().rfind(|(bound, _)| bound == symbol);
+                binding.map_or(Interval::ANY, |(_, value)| *value)
+            }
+            Atom::Apply(operator, left, right) => {
+                self.value(left).apply(*operator, self.value(right))
+            }
+            Atom::Load(scalar, address) => {
+                let loaded = self.value(address).exact().and_then(|at| self.load(*scalar, at));
+                loaded.map_or(Interval::ANY, Interval::from)
+            }
+        }
+    }
+
+    fn load(&self, scalar: Scalar, address: i64) -> Option<i64> {
+        let table = self.tables.get(usize::try_from(address >> 32).ok()?)?;
+        let bytes = table.get(address as u32 as usize..)?.get(..scalar.size() as usize)?;
+        let unsigned = bytes.iter().rfold(0, |value, &byte| value << 8 | i64::from(byte));
+        Some(match scalar {
+            Scalar::Int16 => (unsigned as i16).into(),
+            Scalar::Int32 => (unsigned as i32).into(),
+            _ => unsigned,
+        })
+    }
+
+    /// Bounds on every index of a replicator.
+    pub(crate) fn indices(&self, binder: &Binder) -> Interval {
+        let count = self.value(&binder.count).greatest.max(1);
+        let steps = Interval { least: 0, greatest: count - 1 };
+        let travel = steps.apply(Dyadic::Multiply, self.value(&binder.step));
+        self.value(&binder.start).apply(Dyadic::Add, travel)
+    }
+
+    /// Each index of a replicator, if they are known.
+    pub(crate) fn exact_indices(&self, binder: &Binder) -> Option<impl Iterator<Item = i64> + use<>> {
+        let exact = |term| self.value(term).exact();
+        let (start, count, step) = (exact(&binder.start)?, exact(&binder.count)?, exact(&binder.step)?);
+        Some((0..count).map(move |turn| start.saturating_add(turn.saturating_mul(step))))
+    }
+
+    /// Calls `visit` with the indices of `context` bound, wherever its guards may hold. A
+    /// replicator whose indices are not known is visited once, with bounds on them.
+    pub(crate) fn for_each(
+        &mut self,
+        context: &Context,
+        visit: &mut impl FnMut(&mut Self) -> Result<(), TooManyCases>,
+    ) -> Result<(), TooManyCases> {
+        self.descend(&context.binders, &context.guards, visit)
+    }
+
+    fn descend(
+        &mut self,
+        binders: &[Binder],
+        guards: &[Term],
+        visit: &mut impl FnMut(&mut Self) -> Result<(), TooManyCases>,
+    ) -> Result<(), TooManyCases> {
+        let Some((outermost, inner)) = binders.split_last() else {
+            self.spend(1)?;
+            let excluded = guards.iter().any(|guard| self.value(guard).exact() == Some(0));
+            return if excluded { Ok(()) } else { visit(self) };
+        };
+        let mut with_index = |this: &mut Self, index: Interval| {
+            this.bind(outermost.index, index);
+            let result = this.descend(inner, guards, visit);
+            this.unbind();
+            result
+        };
+        let Some(mut indices) = self.exact_indices(outermost) else {
+            return with_index(self, self.indices(outermost));
+        };
+        self.afford(outermost)?;
+        indices.try_for_each(|index| with_index(self, index.into()))
+    }
+
+    /// Pays for a replicator before going through it, so that a huge one is refused at once.
+    pub(crate) fn afford(&mut self, binder: &Binder) -> Result<(), TooManyCases> {
+        self.spend(self.value(&binder.count).least.try_into().unwrap_or(0))
+    }
+
+    /// The subscripts that a step may take. `None` if there are none.
+    pub(crate) fn run(&self, step: &Step) -> Option<Run> {
+        let clamp = |bound: i64| bound.clamp(0, u32::MAX.into()) as u32;
+        let narrow = |(start, end): Run, range: &Range| {
+            let (low, high) = (self.value(&range.low).least, self.value(&range.high).greatest);
+            (start.max(clamp(low)), end.min(clamp(high)))
+        };
+        let (start, end) = step.iter().fold(WHOLE, narrow);
+        (start < end).then_some((start, end))
+    }
+
+    /// Whether every subscript of `path` is known.
+    pub(crate) fn is_exact(&self, path: &[Step]) -> bool {
+        let known = |term| self.value(term).exact().is_some();
+        path.iter().flatten().all(|range| known(&range.low) && known(&range.high))
+    }
+}

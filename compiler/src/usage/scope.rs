@@ -1,0 +1,213 @@
+//! Specifications. Inside its scope an abbreviation is a name like any other; on the way out, what
+//! was done to it becomes something done to its element.
+
+use std::collections::HashMap;
+
+use super::access::{Access, Mode};
+use super::alias::Holder;
+use super::obligation::Question;
+use super::place::{Place, known_length, open_dimensions};
+use super::term::{Symbol, Term};
+use super::uses::Uses;
+use super::walk::Walker;
+use crate::placement::Wiring;
+use crate::tree::{
+    Allocation, Element, Expression, NameId, RoutineId, Specification, SpecificationKind, Type, View,
+};
+
+/// A routine or a `PLACED PAR`: code that has only some of the names around it at run time.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Frame {
+    pub(super) entered: usize,
+    /// The innermost routine, and when it was entered.
+    pub(super) routine: Option<(RoutineId, usize)>,
+}
+
+/// What a symbol of an abbreviation stands for.
+#[derive(Debug)]
+pub(super) struct Definition {
+    term: Term,
+    frame: usize,
+    /// Whether any term mentions the symbol itself.
+    mentioned: bool,
+}
+
+/// A list of specifications that is in force.
+pub(super) struct Scope<'p> {
+    /// What the specifications themselves read.
+    reads: Uses,
+    entries: Vec<Entry<'p>>,
+    symbols: Vec<Symbol>,
+}
+
+enum Entry<'p> {
+    Declared(NameId),
+    Abbreviation { name: NameId, element: &'p Element, found: Place, view: View, locks: usize },
+    Value { locks: usize },
+}
+
+impl<'p> Walker<'p> {
+    pub(super) fn declare(&mut self, name: NameId) {
+        self.declared[name.0 as usize] = self.tick();
+    }
+
+    /// An abbreviation is seen through only in its own frame, so that a term mentions nothing that
+    /// its code cannot reach. One of a variable stays a symbol, which at least equals itself.
+    pub(super) fn symbol(&mut self, symbol: Symbol) -> Term {
+        if let Some(definition) = self.definitions.get_mut(&symbol) {
+            if definition.frame == self.frame.entered && definition.term.is_rigid() {
+                return definition.term.clone();
+            }
+            definition.mentioned = true;
+        }
+        symbol.into()
+    }
+
+    fn define(&mut self, scope: &mut Scope, symbol: Symbol, term: Term) {
+        let definition = Definition { term, frame: self.frame.entered, mentioned: false };
+        self.definitions.insert(symbol, definition);
+        scope.symbols.push(symbol);
+    }
+
+    pub(super) fn block(&mut self, specifications: &'p [Specification], body: impl FnOnce(&mut Self)) {
+        let scope = self.open(specifications);
+        let mut uses = self.gather(body);
+        self.close(scope, &mut [&mut uses]);
+        self.uses.merge(uses);
+    }
+
+    pub(super) fn open(&mut self, specifications: &'p [Specification]) -> Scope<'p> {
+        let mut scope = Scope { reads: Uses::default(), entries: Vec::new(), symbols: Vec::new() };
+        for specification in specifications {
+            let reads = self.gather(|this| this.specify(specification, &mut scope));
+            scope.reads.merge(reads);
+        }
+        scope
+    }
+
+    fn specify(&mut self, specification: &'p Specification, scope: &mut Scope<'p>) {
+        match &specification.kind {
+            SpecificationKind::Declare(name) => {
+                self.declare(*name);
+                scope.entries.push(Entry::Declared(*name));
+            }
+            SpecificationKind::Abbreviate { name, element, view } => {
+                self.abbreviate(*name, element, *view, scope);
+            }
+            SpecificationKind::Value { name, value, view } => self.name_value(*name, value, *view, scope),
+            SpecificationKind::Routine(routine) => drop(self.summary(*routine)),
+            SpecificationKind::Place(_, Allocation::At(address)) => self.expression(address),
+            SpecificationKind::Place(..) => {}
+        }
+    }
+
+    fn abbreviate(&mut self, name: NameId, element: &'p Element, view: View, scope: &mut Scope<'p>) {
+        let (names, found) = self.mentioned_by(|this| this.locate(element));
+        let parts = self.whole(element, &found, Mode::Read);
+        self.inherit_exemptions(name, parts.iter().map(|(root, _)| *root));
+        for dimension in open_dimensions(&self.program[name].ty) {
+            let same = view == View::Same || has_same_shape(&self.program[name].ty, &element.ty);
+            let length = if same { self.length(element, dimension) } else { Term::unknown() };
+            self.define(scope, Symbol::Length(name, dimension), length);
+        }
+        let locks = self.locks.count();
+        let holder = Holder::Abbreviation(name);
+        self.take_parts(holder, parts, &names);
+        self.freeze_reads(holder, &names);
+        self.declare(name);
+        scope.entries.push(Entry::Abbreviation { name, element, found, view, locks });
+    }
+
+    fn name_value(&mut self, name: NameId, value: &'p Expression, view: View, scope: &mut Scope<'p>) {
+        let (names, ()) = self.mentioned_by(|this| this.expression(value));
+        let same = view == View::Same;
+        let term = if same { self.term(value) } else { Term::unknown() };
+        self.define(scope, Symbol::Value(name), term);
+        for dimension in open_dimensions(&self.program[name].ty) {
+            let length = if same { self.value_length(value, dimension) } else { Term::unknown() };
+            self.define(scope, Symbol::Length(name, dimension), length);
+        }
+        scope.entries.push(Entry::Value { locks: self.locks.count() });
+        self.freeze_reads(Holder::Abbreviation(name), &names);
+        self.declare(name);
+    }
+
+    /// Rewrites each of `bodies` so that it mentions nothing of `scope`. Gives what the scope's
+    /// symbols are to the outside.
+    pub(super) fn close(&mut self, scope: Scope<'p>, bodies: &mut [&mut Uses]) -> HashMap<Symbol, Term> {
+        for body in bodies.iter_mut() {
+            let later = std::mem::replace(*body, scope.reads.clone());
+            body.merge(later);
+        }
+        for entry in scope.entries.into_iter().rev() {
+            match entry {
+                Entry::Declared(name) => bodies.iter_mut().for_each(|body| self.retire(name, body)),
+                Entry::Value { locks } => self.locks.release(locks),
+                Entry::Abbreviation { name, element, found, view, locks } => {
+                    self.locks.release(locks);
+                    if bodies.iter().any(|body| body.writes(name)) {
+                        self.assigned_through(name, element, &found);
+                    }
+                    let place = self.seen_as(name, element, found, view);
+                    bodies.iter_mut().for_each(|body| resolve(name, &place, body));
+                }
+            }
+        }
+        let mut outside = HashMap::new();
+        for symbol in scope.symbols {
+            if let Some(definition) = self.definitions.remove(&symbol).filter(|it| it.mentioned) {
+                let term = definition.term.substitute(&|earlier| outside.get(&earlier).cloned());
+                outside.insert(symbol, term);
+            }
+        }
+        if !outside.is_empty() {
+            bodies.iter_mut().for_each(|body| body.substitute(&|symbol| outside.get(&symbol).cloned()));
+        }
+        outside
+    }
+
+    /// How the parts of an abbreviation correspond to those of its element.
+    fn seen_as(&self, name: NameId, element: &Element, found: Place, view: View) -> Place {
+        let ty = &self.program[name].ty;
+        if view == View::Same || has_same_shape(ty, &element.ty) {
+            return found;
+        }
+        let lengths = (0..ty.dimensions().len()).map(|d| known_length(ty, d).unwrap_or_else(Term::unknown));
+        if counts_alike(ty, &element.ty) && element.ty.dimensions().len() == 1 {
+            Place::Flattened(found.into(), lengths.collect())
+        } else {
+            Place::Opaque(found.into())
+        }
+    }
+
+    /// Takes out the accesses to a name whose scope has ended. A channel that a placement uses
+    /// leaves the question of whom it joins.
+    pub(super) fn retire(&mut self, name: NameId, uses: &mut Uses) {
+        let accesses = uses.accesses.remove(&name).unwrap_or_default();
+        if accesses.iter().any(|access| access.region.processor.is_some()) {
+            let symbols = accesses.iter().flat_map(|access| access.region.free_symbols()).collect();
+            let question = Question::Wiring(Wiring { name, accesses });
+            uses.pending.push(self.obligations.raise(question, self.program[name].span, symbols));
+        }
+    }
+}
+
+fn resolve(name: NameId, place: &Place, uses: &mut Uses) {
+    for access in uses.accesses.remove(&name).unwrap_or_default() {
+        let Access { mode, span, origin, .. } = access;
+        place.project(access.region, &mut |root, region| {
+            uses.add(root, Access { mode, region, span, origin, element: None });
+        });
+    }
+}
+
+/// Whether one innermost component of each type is one of the other.
+fn counts_alike(a: &Type, b: &Type) -> bool {
+    a.base() == b.base() || matches!((a.base(), b.base()), (Type::Channel(_), Type::Channel(_)))
+}
+
+fn has_same_shape(a: &Type, b: &Type) -> bool {
+    let (ours, theirs) = (a.dimensions(), b.dimensions());
+    let inner_agree = ours.iter().zip(&theirs).skip(1).all(|(a, b)| a.is_some() && a == b);
+    counts_alike(a, b) && ours.len() == theirs.len() && inner_agree
+}
