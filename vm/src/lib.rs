@@ -9,7 +9,8 @@
 //! - `worker` runs processes from its `run_queue`, on a `stack`, and `requests` serves them.
 //!   `grain` tells it whether its processes are worth sharing with the `pool`.
 //! - `rendezvous` and `signals` are the lock-free protocols of a channel word and an `alternation`.
-//! - `timers` is the clock, `priority` serves `PRI PAR`, and `snapshot` reports on every process.
+//! - `timers` is the clock, `priority` serves `PRI PAR`, `snapshot` reports on every process, and
+//!   `profile` records where the time goes.
 
 mod alternation;
 mod captures;
@@ -23,6 +24,7 @@ mod native;
 mod pool;
 mod priority;
 mod process;
+mod profile;
 mod rendezvous;
 mod requests;
 mod run_queue;
@@ -42,4 +44,5 @@ pub use host::{Debt, Host, LinkId, Poll, Step, Ticket};
 pub use machine::{Machine, Options, StartError};
 pub use native::LoadError;
 pub use process::{Process, ProcessId};
+pub use profile::{Pause, Profile, Profiling, Sample, Span};
 pub use snapshot::{DeclaredChannels, PathStep, ProcessView, Snapshot, State};

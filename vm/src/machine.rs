@@ -15,6 +15,7 @@ use crate::native::{Code, LoadError};
 use crate::pool::{Bell, Pool};
 use crate::priority::Priorities;
 use crate::process::{Action, Tag};
+use crate::profile::{Profile, Profiling, Recorder};
 use crate::rendezvous::Word;
 use crate::run_queue::Batch;
 use crate::snapshot::{self, Snapshot, State};
@@ -30,11 +31,16 @@ use crate::{Alternative, Captures, Channel, Host, LinkId, Process, Ticket, task}
 pub struct Options {
     /// How many workers there are.
     pub threads: usize,
+    /// What is recorded for [`Machine::take_profile`].
+    pub profiling: Profiling,
 }
 
 impl Default for Options {
     fn default() -> Options {
-        Options { threads: 1 }
+        Options {
+            threads: 1,
+            profiling: Profiling::Off,
+        }
     }
 }
 
@@ -63,7 +69,9 @@ pub struct Machine {
     pub(crate) roots: Mutex<BTreeMap<usize, Root>>,
     /// Processes whose frames do not say where they are: stopped, or settling in mid-loop.
     pub(crate) aside: Mutex<HashMap<Frame, (State, SiteId)>>,
+    /// The microseconds that the clock has ticked through. It changes only at a tick.
     pub(crate) ticks: AtomicU64,
+    pub(crate) recorder: Option<Recorder>,
     entry: Option<Entry>,
     placed: BTreeMap<PlacedParId, PlacedPar>,
     memory_maps: Mutex<HashMap<Option<ProcessorId>, Workspace>>,
@@ -87,7 +95,7 @@ thread_local! {
 impl Machine {
     /// Verifies an image and compiles it to native code.
     pub fn load(image: Image, options: Options, host: Arc<dyn Host>) -> Result<Machine, LoadError> {
-        let code = Code::compile(&image)?;
+        let code = Code::compile(&image, matches!(options.profiling, Profiling::Spans { .. }))?;
         let threads = options.threads.max(1);
         Ok(Machine {
             host,
@@ -99,6 +107,7 @@ impl Machine {
             roots: Mutex::default(),
             aside: Mutex::default(),
             ticks: AtomicU64::new(0),
+            recorder: Recorder::new(options.profiling, threads),
             entry: image.entry,
             placed: image.placed,
             memory_maps: Mutex::default(),
@@ -265,6 +274,19 @@ impl Machine {
             .while_paused(self, |mail| snapshot::take(self, mail))
     }
 
+    /// Takes what has been recorded since the last call.
+    pub fn take_profile(&self) -> Profile {
+        self.recorder
+            .as_ref()
+            .map(Recorder::take)
+            .unwrap_or_default()
+    }
+
+    /// Nanoseconds since the Unix epoch, as of when the machine was loaded. It never goes back.
+    pub fn nanos(&self) -> u64 {
+        self.timers.nanos()
+    }
+
     /// Makes a suspended process, or a task, runnable.
     pub(crate) fn wake(&self, frame: Frame) {
         if let Some(priorities) = &self.priorities
@@ -272,16 +294,11 @@ impl Machine {
         {
             self.pool.attend_active(self);
         }
-        match SEAT.get().filter(|seat| std::ptr::eq(seat.machine, self)) {
-            // SAFETY: this thread is that context's worker, and is not running native code.
-            Some(Seat {
-                worker,
-                active: true,
-                ..
-            }) => unsafe {
-                self.contexts[worker].queue().push_back(frame);
-            },
-            seat => self
+        let seat = SEAT.get().filter(|seat| std::ptr::eq(seat.machine, self));
+        match seat.filter(|seat| seat.active) {
+            // SAFETY: this thread is that context's worker, and holds no borrow of its queue.
+            Some(seat) => unsafe { self.contexts[seat.worker].queue() }.push_back(frame),
+            None => self
                 .pool
                 .deliver(self, Batch::of(frame), seat.map(|seat| seat.worker)),
         }

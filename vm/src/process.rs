@@ -72,9 +72,13 @@ impl Process {
         ProcessId(self.frame.address())
     }
 
-    /// Where it is in the source, if it is at a request.
+    /// Where it is in the source, unless it is terminating.
     pub fn site(&self) -> Option<SiteId> {
-        self.point().and_then(|point| point.site)
+        match &self.action {
+            Action::Preempted(preempted) => Some(preempted.site),
+            Action::Fail(failure) => Some(failure.site),
+            _ => self.point()?.site,
+        }
     }
 
     /// The channel that it inputs from or outputs on, if it does either.

@@ -221,7 +221,11 @@ impl Worker<'_> {
     }
 
     /// Visits the calls and `PAR`s that lead to a frame, innermost first, and gives its processor.
-    fn origin(&self, mut frame: Frame, mut visit: impl FnMut(SiteId)) -> Option<ProcessorId> {
+    pub(crate) fn origin(
+        &self,
+        mut frame: Frame,
+        mut visit: impl FnMut(SiteId),
+    ) -> Option<ProcessorId> {
         while let Some(parent) = frame.parent() {
             let point = self.machine.code.point_at(parent.resume());
             point.and_then(|point| point.site).map(&mut visit);

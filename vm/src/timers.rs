@@ -45,7 +45,7 @@ impl Timers {
         let origin = SystemTime::UNIX_EPOCH
             .elapsed()
             .unwrap_or_default()
-            .as_micros() as u64;
+            .as_nanos() as u64;
         Timers {
             start: Instant::now(),
             origin,
@@ -56,8 +56,11 @@ impl Timers {
 
     /// The time in microseconds. Programs see its low 32 bits.
     pub(crate) fn now(&self) -> u64 {
-        let elapsed = self.start.elapsed();
-        self.origin + elapsed.as_secs() * 1_000_000 + u64::from(elapsed.subsec_micros())
+        self.nanos() / 1000
+    }
+
+    pub(crate) fn nanos(&self) -> u64 {
+        self.origin + self.start.elapsed().as_nanos() as u64
     }
 
     /// When the clock will be `AFTER` a program's time, unless it already is.
@@ -124,7 +127,9 @@ impl Timers {
             }
             next_tick = match next_tick {
                 Some(tick) if tick <= now => {
-                    machine.ticks.fetch_add(1, Ordering::Relaxed);
+                    machine
+                        .ticks
+                        .fetch_add(now - tick + TICK, Ordering::Relaxed);
                     machine.pool.tick(machine).then_some(now + TICK)
                 }
                 tick => tick.or(Some(now + TICK)),

@@ -17,7 +17,7 @@ use crate::run_queue::{Batch, RunQueue};
 use crate::stack::{Exit, Preempted, Stack};
 use crate::sync::lock;
 use crate::task::{self, Runnable};
-use crate::{Channel, Machine, Poll, Process};
+use crate::{Channel, Machine, Pause, Poll, Process, Sample, Span};
 
 /// How long a worker that has run dry spins, in case a busy one shares. A sleep and a wake-up take
 /// about as long.
@@ -28,6 +28,13 @@ const HOG_TICKS: u32 = 2;
 const HOG_TURN: u32 = 8;
 /// A hog with a debt settles after this many ticks, so that it cannot hide a deadlock for long.
 const SETTLE_TICKS: u32 = 100;
+
+/// When a run of native code began, for the profile.
+#[derive(Clone, Copy)]
+struct Began {
+    ticks: u64,
+    nanos: Option<u64>,
+}
 
 pub(crate) struct Worker<'m> {
     pub(crate) machine: &'m Machine,
@@ -232,6 +239,10 @@ impl<'m> Worker<'m> {
             self.context.slow.store(slow.into(), Ordering::Relaxed);
         }
         let start = sampling.then(Instant::now);
+        let began = machine.recorder.as_ref().map(|recorder| Began {
+            ticks: machine.ticks.load(Ordering::Relaxed),
+            nanos: recorder.most_spans.map(|_| machine.nanos()),
+        });
         let exit = stack.run(self.context, frame.address());
         if start.is_some_and(|start| self.grain.record(start.elapsed())) {
             self.context.attention.store(1, Ordering::Relaxed);
@@ -275,7 +286,42 @@ impl<'m> Worker<'m> {
                 (current, Action::Fail(Box::new(failure)))
             }
         };
-        Some(Process::new(frame, action, debt))
+        let process = Process::new(frame, action, debt);
+        if let Some(began) = began {
+            self.record(&process, began);
+        }
+        Some(process)
+    }
+
+    /// Adds to the profile the run of native code that has just ended in `process`.
+    fn record(&self, process: &Process, began: Began) {
+        let (machine, site) = (self.machine, process.site());
+        let Some(recorder) = &machine.recorder else {
+            return;
+        };
+        if let Some(start) = began.nanos {
+            let pause = Pause::of(&process.action, process.point().map(|point| &point.request));
+            let (processor, end) = (process.frame.tag().processor(), machine.nanos());
+            recorder.span(Span {
+                processor,
+                worker: self.index,
+                start,
+                end,
+                pause,
+                site,
+            });
+        }
+        if let micros @ 1.. = machine.ticks.load(Ordering::Relaxed) - began.ticks {
+            let processor = self.origin(process.frame, |_| {});
+            recorder.sample(
+                self.index,
+                Sample {
+                    processor,
+                    site,
+                    micros,
+                },
+            );
+        }
     }
 
     /// Gives idle workers their part of what waits here.

@@ -28,7 +28,7 @@ impl Translator<'_, '_> {
     }
 
     /// A scalar's bits, in the low bytes of a word.
-    pub(super) fn to_bits(&mut self, value: Value) -> Value {
+    pub(super) fn bits_of(&mut self, value: Value) -> Value {
         let ty = self.value_type(value).as_int();
         let bits = self.bitcast(ty, value);
         if ty == I64 {
@@ -188,7 +188,7 @@ impl Translator<'_, '_> {
         let address = std::ptr::from_ref::<Intrinsic>(kept) as u64;
         let mut words = vec![self.word(address)];
         for value in self.read_all(arguments) {
-            words.push(self.to_bits(value));
+            words.push(self.bits_of(value));
         }
         words.resize(5, self.word(0));
         let mut bits = self.call_rust(helpers::intrinsic as *const (), &words);

@@ -335,7 +335,7 @@ impl Translator<'_, '_> {
 
     pub(super) fn enable_timer(&mut self, until: Reg) {
         let until = self.read(until);
-        let time = self.to_bits(until);
+        let time = self.bits_of(until);
         let time = self.builder.ins().ishl_imm_u(time, 32);
         let guard = self.builder.ins().bor_imm_u(time, Guards::TIMER as i64);
         self.push_guard(guard);

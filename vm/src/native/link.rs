@@ -275,7 +275,8 @@ fn point(layout: &Layout, id: UnitId, segment: SegmentId) -> Option<Point> {
 }
 
 impl Code {
-    pub(crate) fn compile(image: &Image) -> Result<Code, LoadError> {
+    /// With `traced`, every frame says which processor it is on.
+    pub(crate) fn compile(image: &Image, traced: bool) -> Result<Code, LoadError> {
         image
             .verify()
             .map_err(|error| LoadError::Invalid(error.to_string()))?;
@@ -289,7 +290,7 @@ impl Code {
                 }
             )
         });
-        let tagged = prioritised;
+        let tagged = prioritised || traced;
         let layout = Layout::new(image, tagged)?;
         let units = || (0..).map(UnitId).zip(&layout.units);
 

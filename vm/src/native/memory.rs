@@ -110,7 +110,7 @@ impl Translator<'_, '_> {
 
     pub(super) fn fill_bytes(&mut self, destination: Reg, value: Reg, bytes: Reg) {
         let [destination, byte, bytes] = [destination, value, bytes].map(|reg| self.read(reg));
-        let value = self.to_bits(byte);
+        let value = self.bits_of(byte);
         let Some(bytes @ ..=MOST_INLINE_BYTES) = self.known(bytes) else {
             self.call_rust(
                 helpers::fill_bytes as *const (),

@@ -260,7 +260,7 @@ impl Translator<'_, '_> {
             Some((kind, values.iter().map(|value| value.0).collect())),
         );
         let mut arguments = vec![self.context(), place, self.frame];
-        arguments.extend(values.iter().map(|value| self.to_bits(value.1)));
+        arguments.extend(values.iter().map(|value| self.bits_of(value.1)));
         arguments.resize(3 + Fault::MAX_VALUES, place);
         self.call_rust(helpers::fail as *const (), &arguments);
         self.builder.ins().trap(TrapCode::unwrap_user(1));
