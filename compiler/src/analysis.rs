@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use occrun_proto::bytecode::Network;
 
-use crate::{Diagnostic, limits};
 use crate::placement::{self, NetworkBuilder, PlacedPar};
 use crate::tree::{ParId, Program};
 use crate::usage::obligation::Question;
 use crate::usage::{self, Findings, OverlapChecks};
+use crate::{Diagnostic, limits};
 
 /// What lowering needs to know of a program that obeys appendix E.
 #[derive(Debug, Default)]
@@ -41,7 +41,10 @@ pub fn analyse(program: &mut Program) -> Result<Analysis, Vec<Diagnostic>> {
         errors.truncate(limits::ERRORS);
         return Err(errors);
     }
-    let exempt = program.names.iter().any(|name| name.shared || name.permit_aliases);
+    let exempt = program
+        .names
+        .iter()
+        .any(|name| name.shared || name.permit_aliases);
     Ok(Analysis {
         placed,
         network,
@@ -59,18 +62,22 @@ impl Findings {
         let evaluator = &mut self.evaluator;
         for obligation in std::mem::take(&mut self.obligations.0) {
             let outcome = match obligation.question {
-                Question::Sharing(sharing) => obligation.reach.try_each(evaluator, |evaluator, _| {
-                    sharing.check(program, evaluator)
-                }),
-                Question::Wiring(wiring) => obligation.reach.try_each(evaluator, |evaluator, at| {
-                    network.connect(program, &wiring, at.processor, evaluator)
-                }),
+                Question::Sharing(sharing) => obligation
+                    .reach
+                    .try_each(evaluator, |evaluator, _| sharing.check(program, evaluator)),
+                Question::Wiring(wiring) => {
+                    obligation.reach.try_each(evaluator, |evaluator, at| {
+                        network.connect(program, &wiring, at.processor, evaluator)
+                    })
+                }
                 Question::Placements(template) => {
                     let id = template.id;
-                    template.expand(program, obligation.reach, evaluator).map(|par| {
-                        network.add_processors(&par);
-                        placed.insert(id, par);
-                    })
+                    template
+                        .expand(program, obligation.reach, evaluator)
+                        .map(|par| {
+                            network.add_processors(&par);
+                            placed.insert(id, par);
+                        })
                 }
             };
             self.errors.extend(outcome.err());

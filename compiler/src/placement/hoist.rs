@@ -30,17 +30,30 @@ fn process(this: &mut Process, next: &mut ParId) {
         ProcessKind::If(choices) => choices.iter_mut().for_each(|inner| choice(inner, next)),
         ProcessKind::Case(case) => {
             let bodies = case.options.iter_mut().map(|option| &mut option.body);
-            bodies.chain(&mut case.otherwise).for_each(|body| process(body, next));
+            bodies
+                .chain(&mut case.otherwise)
+                .for_each(|body| process(body, next));
         }
         ProcessKind::Alt { alternatives, .. } => {
-            alternatives.iter_mut().for_each(|inner| alternative(inner, next));
+            alternatives
+                .iter_mut()
+                .for_each(|inner| alternative(inner, next));
         }
         ProcessKind::Input(inner) => input(inner, next),
         ProcessKind::Par(par) => {
-            par.branches.iter_mut().for_each(|branch| process(branch, next));
-            if par.kind == ParKind::Placed && par.branches.iter().any(|branch| !can_flatten(branch, false)) {
+            par.branches
+                .iter_mut()
+                .for_each(|branch| process(branch, next));
+            if par.kind == ParKind::Placed
+                && par
+                    .branches
+                    .iter()
+                    .any(|branch| !can_flatten(branch, false))
+            {
                 par.kind = ParKind::Plain;
-                par.branches.iter_mut().for_each(|branch| enclose(branch, next));
+                par.branches
+                    .iter_mut()
+                    .for_each(|branch| enclose(branch, next));
             }
         }
         ProcessKind::Skip
@@ -55,7 +68,9 @@ fn process(this: &mut Process, next: &mut ParId) {
 fn can_flatten(branch: &Process, below_declaration: bool) -> bool {
     match &branch.kind {
         ProcessKind::Block(specifications, inner) => {
-            let mut kinds = specifications.iter().map(|specification| &specification.kind);
+            let mut kinds = specifications
+                .iter()
+                .map(|specification| &specification.kind);
             let declares = kinds.any(|kind| matches!(kind, SpecificationKind::Declare(_)));
             can_flatten(inner, below_declaration || declares)
         }
@@ -72,8 +87,16 @@ fn enclose(branch: &mut Process, next: &mut ParId) {
     }
     if matches!(inner.kind, ProcessKind::Processor { .. }) {
         let kind = std::mem::replace(&mut branch.kind, ProcessKind::Skip);
-        let branches = vec![Process { kind, span: branch.span }];
-        let par = Par { id: *next, kind: ParKind::Placed, replicator: None, branches };
+        let branches = vec![Process {
+            kind,
+            span: branch.span,
+        }];
+        let par = Par {
+            id: *next,
+            kind: ParKind::Placed,
+            replicator: None,
+            branches,
+        };
         branch.kind = ProcessKind::Par(par.into());
         next.0 -= 1;
     }
@@ -90,13 +113,20 @@ fn choice(this: &mut Choice, next: &mut ParId) {
 fn alternative(this: &mut Alternative, next: &mut ParId) {
     match this {
         Alternative::Guarded(guarded) => {
-            guarded.input.iter_mut().for_each(|inner| input(inner, next));
+            guarded
+                .input
+                .iter_mut()
+                .for_each(|inner| input(inner, next));
             process(&mut guarded.body, next);
         }
         Alternative::Nested { alternatives, .. } => {
-            alternatives.iter_mut().for_each(|inner| alternative(inner, next));
+            alternatives
+                .iter_mut()
+                .for_each(|inner| alternative(inner, next));
         }
-        Alternative::Replicated(_, inner) | Alternative::Block(_, inner) => alternative(inner, next),
+        Alternative::Replicated(_, inner) | Alternative::Block(_, inner) => {
+            alternative(inner, next)
+        }
     }
 }
 
@@ -105,7 +135,11 @@ fn input(this: &mut Input, next: &mut ParId) {
         Input::Channel { during, .. } => during.iter_mut().for_each(|body| process(body, next)),
         Input::Variant { variants, .. } => {
             for variant in variants {
-                variant.during.iter_mut().chain([&mut variant.body]).for_each(|body| process(body, next));
+                variant
+                    .during
+                    .iter_mut()
+                    .chain([&mut variant.body])
+                    .for_each(|body| process(body, next));
             }
         }
         Input::Time { .. } | Input::Delay { .. } | Input::Port { .. } => {}

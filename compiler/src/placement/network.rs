@@ -35,7 +35,8 @@ pub(crate) struct NetworkBuilder {
 impl NetworkBuilder {
     pub(crate) fn add_processors(&mut self, par: &PlacedPar) {
         let placements = par.variants.iter().flat_map(|variant| &variant.placements);
-        self.processors.extend(placements.map(|placement| placement.processor));
+        self.processors
+            .extend(placements.map(|placement| placement.processor));
     }
 
     /// Adds the links of a channel that is declared on processor `home`, with the present bindings.
@@ -47,18 +48,28 @@ impl NetworkBuilder {
         evaluator: &mut Evaluator,
     ) -> Result<(), Refusal> {
         let name = &program[wiring.name];
-        let lengths: Vec<u32> = name.ty.dimensions().into_iter().map(|length| length.unwrap_or(0)).collect();
+        let lengths: Vec<u32> = name
+            .ty
+            .dimensions()
+            .into_iter()
+            .map(|length| length.unwrap_or(0))
+            .collect();
         for (subscripts, [mut senders, mut receivers]) in wiring.users(&lengths, home, evaluator)? {
             // The console's own end is reached through the first node.
             if name.kind == NameKind::Console {
-                let far_end = if senders.is_empty() { &mut senders } else { &mut receivers };
+                let far_end = if senders.is_empty() {
+                    &mut senders
+                } else {
+                    &mut receivers
+                };
                 far_end.insert(None);
             }
             evaluator.spend(senders.len() * receivers.len() * COST)?;
             for &from in &senders {
                 for &to in receivers.iter().filter(|&&to| to != from) {
                     let text = element_text(name, &subscripts);
-                    self.links.insert((wiring.name, subscripts.clone(), from, to), text);
+                    self.links
+                        .insert((wiring.name, subscripts.clone(), from, to), text);
                 }
             }
         }
@@ -66,10 +77,19 @@ impl NetworkBuilder {
     }
 
     pub(crate) fn finish(self) -> Network {
-        let exists = |end: &Location| end.is_none_or(|processor| self.processors.contains(&processor));
-        let links = self.links.into_iter().map(|((_, _, from, to), name)| Link { name, from, to });
-        let links = links.filter(|link| exists(&link.from) && exists(&link.to)).collect();
-        Network { processors: self.processors.into_iter().collect(), links }
+        let exists =
+            |end: &Location| end.is_none_or(|processor| self.processors.contains(&processor));
+        let links = self
+            .links
+            .into_iter()
+            .map(|((_, _, from, to), name)| Link { name, from, to });
+        let links = links
+            .filter(|link| exists(&link.from) && exists(&link.to))
+            .collect();
+        Network {
+            processors: self.processors.into_iter().collect(),
+            links,
+        }
     }
 }
 
@@ -77,19 +97,35 @@ impl NetworkBuilder {
 type Users = BTreeMap<Vec<u32>, [BTreeSet<Location>; 2]>;
 
 impl Wiring {
-    fn users(&self, lengths: &[u32], home: Option<Interval>, evaluator: &mut Evaluator) -> Result<Users, TooManyCases> {
+    fn users(
+        &self,
+        lengths: &[u32],
+        home: Option<Interval>,
+        evaluator: &mut Evaluator,
+    ) -> Result<Users, TooManyCases> {
         let mut users = Users::new();
         for Access { mode, region, .. } in &self.accesses {
             evaluator.for_each(&region.context, &mut |evaluator| {
-                let number = region.processor.as_ref().map(|number| evaluator.value(number)).or(home);
-                let location = number.map(|number| number.exact().and_then(|n| n.try_into().ok()).map(ProcessorId));
-                let runs: Option<Vec<Run>> = region.path.iter().map(|step| evaluator.run(step)).collect();
+                let number = region
+                    .processor
+                    .as_ref()
+                    .map(|number| evaluator.value(number))
+                    .or(home);
+                let location = number.map(|number| {
+                    number
+                        .exact()
+                        .and_then(|n| n.try_into().ok())
+                        .map(ProcessorId)
+                });
+                let runs: Option<Vec<Run>> =
+                    region.path.iter().map(|step| evaluator.run(step)).collect();
                 // A number that is not known is an error of its own.
                 let (Some(runs), None | Some(Some(_))) = (runs, location) else {
                     return Ok(());
                 };
                 for subscripts in elements(&runs, lengths, evaluator)? {
-                    users.entry(subscripts).or_default()[usize::from(*mode == Mode::Input)].insert(location.flatten());
+                    users.entry(subscripts).or_default()[usize::from(*mode == Mode::Input)]
+                        .insert(location.flatten());
                 }
                 Ok(())
             })?;
@@ -99,14 +135,28 @@ impl Wiring {
 }
 
 /// The subscripts of each element of a box.
-fn elements(runs: &[Run], lengths: &[u32], evaluator: &mut Evaluator) -> Result<Vec<Vec<u32>>, TooManyCases> {
+fn elements(
+    runs: &[Run],
+    lengths: &[u32],
+    evaluator: &mut Evaluator,
+) -> Result<Vec<Vec<u32>>, TooManyCases> {
     let mut elements = vec![Vec::new()];
-    for (&length, &(start, end)) in lengths.iter().zip(runs.iter().chain(std::iter::repeat(&WHOLE))) {
+    for (&length, &(start, end)) in lengths
+        .iter()
+        .zip(runs.iter().chain(std::iter::repeat(&WHOLE)))
+    {
         let subscripts = start..end.min(length);
-        evaluator.spend(elements.len().saturating_mul(subscripts.len()).saturating_mul(COST))?;
+        evaluator.spend(
+            elements
+                .len()
+                .saturating_mul(subscripts.len())
+                .saturating_mul(COST),
+        )?;
         let extend = |outer: &Vec<u32>| {
             let outer = outer.clone();
-            subscripts.clone().map(move |subscript| [outer.as_slice(), &[subscript]].concat())
+            subscripts
+                .clone()
+                .map(move |subscript| [outer.as_slice(), &[subscript]].concat())
         };
         elements = elements.iter().flat_map(extend).collect();
     }

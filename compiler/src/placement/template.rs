@@ -6,7 +6,8 @@ use occrun_proto::bytecode::{Direction, End, Extent, ProcessorId};
 
 use super::{Body, PlacedPar, Placement, Variant};
 use crate::tree::{
-    Constant, Element, ElementKind, Expression, ExpressionKind, NameId, ParId, Program, Rounding, Type,
+    Constant, Element, ElementKind, Expression, ExpressionKind, NameId, ParId, Program, Rounding,
+    Type,
 };
 use crate::usage::access::{Access, Binder, Mode, Terms, free_symbols};
 use crate::usage::evaluate::{Evaluator, Run};
@@ -40,10 +41,23 @@ pub(crate) struct BodyTemplate {
 impl Template {
     pub(crate) fn symbols(&self) -> Vec<Symbol> {
         let of_body = |template: &BodyTemplate| {
-            let bounds = template.binders.iter().flat_map(|(binder, _)| binder.terms());
+            let bounds = template
+                .binders
+                .iter()
+                .flat_map(|(binder, _)| binder.terms());
             let mut symbols = free_symbols(bounds.chain([&template.number]), &[]);
-            symbols.extend(template.ends.iter().flat_map(|(_, access)| access.region.free_symbols()));
-            symbols.retain(|symbol| template.binders.iter().all(|(binder, _)| binder.index != *symbol));
+            symbols.extend(
+                template
+                    .ends
+                    .iter()
+                    .flat_map(|(_, access)| access.region.free_symbols()),
+            );
+            symbols.retain(|symbol| {
+                template
+                    .binders
+                    .iter()
+                    .all(|(binder, _)| binder.index != *symbol)
+            });
             symbols
         };
         self.bodies.iter().flat_map(of_body).collect()
@@ -56,7 +70,9 @@ impl Template {
         evaluator: &mut Evaluator,
     ) -> Result<PlacedPar, Diagnostic> {
         let known = forget_the_inexact(&mut reach);
-        let keys = known.into_iter().filter_map(|at| Some((at, key(program, reach.symbols[at], reach.span)?)));
+        let keys = known
+            .into_iter()
+            .filter_map(|at| Some((at, key(program, reach.symbols[at], reach.span)?)));
         let (positions, mut keys): (Vec<usize>, Vec<Expression>) = keys.unzip();
         let mut variants = BTreeMap::<Vec<i32>, Vec<Placement>>::new();
         let mut room = limits::PLACEMENTS;
@@ -72,13 +88,25 @@ impl Template {
         })?;
         let variant = |(key, placements)| Variant { key, placements };
         let mut variants: Vec<Variant> = variants.into_iter().map(variant).collect();
-        if variants.windows(2).all(|pair| pair[0].placements == pair[1].placements) {
+        if variants
+            .windows(2)
+            .all(|pair| pair[0].placements == pair[1].placements)
+        {
             keys.clear();
             variants.truncate(1);
             variants.iter_mut().for_each(|variant| variant.key.clear());
         }
-        let bodies = self.bodies.into_iter().map(|template| template.body).collect();
-        Ok(PlacedPar { captures: self.captures, keys, bodies, variants })
+        let bodies = self
+            .bodies
+            .into_iter()
+            .map(|template| template.body)
+            .collect();
+        Ok(PlacedPar {
+            captures: self.captures,
+            keys,
+            bodies,
+            variants,
+        })
     }
 
     /// With the present bindings.
@@ -88,10 +116,19 @@ impl Template {
         evaluator: &mut Evaluator,
         room: &mut usize,
     ) -> Result<Vec<Placement>, Refusal> {
-        let accesses: Vec<&Access> = self.bodies.iter().flat_map(|body| &body.ends).map(|end| &end.1).collect();
+        let accesses: Vec<&Access> = self
+            .bodies
+            .iter()
+            .flat_map(|body| &body.ends)
+            .map(|end| &end.1)
+            .collect();
         let rank = |&name: &NameId| program[name].ty.dimensions().len();
         let mut expansion = Expansion {
-            claims: self.captures.iter().map(|name| Claims::new(rank(name))).collect(),
+            claims: self
+                .captures
+                .iter()
+                .map(|name| Claims::new(rank(name)))
+                .collect(),
             placements: Vec::new(),
             numbers: BTreeMap::new(),
             indices: Vec::new(),
@@ -105,7 +142,9 @@ impl Template {
         for (claims, &name) in expansion.claims.iter().zip(&self.captures) {
             if let Some(clash) = claims.clash(evaluator)? {
                 let pair = clash.claims.map(|claim| accesses[claim.access as usize]);
-                let [a, b] = clash.claims.map(|claim| expansion.placements[claim.owner as usize].processor);
+                let [a, b] = clash
+                    .claims
+                    .map(|claim| expansion.placements[claim.owner as usize].processor);
                 let parties = format!("processors {a} and {b}");
                 return Err(describe_clash(&program[name], &clash, pair, &parties).into());
             }
@@ -116,11 +155,20 @@ impl Template {
 
 /// A symbol can choose a variant only if every instance knows it. Gives the positions of those.
 fn forget_the_inexact(reach: &mut Reach) -> Vec<usize> {
-    let is_known = |&at: &usize| reach.instances.keys().all(|instance| instance.values[at].exact().is_some());
+    let is_known = |&at: &usize| {
+        reach
+            .instances
+            .keys()
+            .all(|instance| instance.values[at].exact().is_some())
+    };
     let (known, unknown): (Vec<usize>, Vec<usize>) = (0..reach.symbols.len()).partition(is_known);
     for (mut instance, call) in std::mem::take(&mut reach.instances) {
-        let is_to_blame = unknown.iter().any(|&at| instance.values[at].exact().is_none());
-        unknown.iter().for_each(|&at| instance.values[at] = Interval::ANY);
+        let is_to_blame = unknown
+            .iter()
+            .any(|&at| instance.values[at].exact().is_none());
+        unknown
+            .iter()
+            .for_each(|&at| instance.values[at] = Interval::ANY);
         let blamed = reach.instances.entry(instance).or_insert(call);
         if is_to_blame {
             *blamed = call;
@@ -133,12 +181,23 @@ fn forget_the_inexact(reach: &mut Reach) -> Vec<usize> {
 fn key(program: &Program, symbol: Symbol, span: Span) -> Option<Expression> {
     let expression = |kind, ty| Expression { kind, ty, span };
     let (Symbol::Value(name) | Symbol::Length(name, _)) = symbol;
-    let mut element = Element { kind: ElementKind::Name(name), ty: program[name].ty.clone(), span };
+    let mut element = Element {
+        kind: ElementKind::Name(name),
+        ty: program[name].ty.clone(),
+        span,
+    };
     if let Symbol::Length(_, dimension) = symbol {
         for _ in 0..dimension {
             let ty = element.ty.component()?.clone();
             let index = expression(ExpressionKind::Constant(Constant::Int(0)), Type::INT).into();
-            element = Element { kind: ElementKind::Subscript { array: element.into(), index }, ty, span };
+            element = Element {
+                kind: ElementKind::Subscript {
+                    array: element.into(),
+                    index,
+                },
+                ty,
+                span,
+            };
         }
         return Some(expression(ExpressionKind::Size(element.into()), Type::INT));
     }
@@ -146,7 +205,10 @@ fn key(program: &Program, symbol: Symbol, span: Span) -> Option<Expression> {
     let value = expression(ExpressionKind::Element(element.into()), ty);
     Some(match value.ty == Type::INT {
         true => value,
-        false => expression(ExpressionKind::Convert(Rounding::Round, value.into()), Type::INT),
+        false => expression(
+            ExpressionKind::Convert(Rounding::Round, value.into()),
+            Type::INT,
+        ),
     })
 }
 
@@ -163,17 +225,27 @@ struct Expansion<'a> {
 }
 
 impl Expansion<'_> {
-    fn replicate(&mut self, evaluator: &mut Evaluator, position: usize, body: &BodyTemplate) -> Result<(), Refusal> {
+    fn replicate(
+        &mut self,
+        evaluator: &mut Evaluator,
+        position: usize,
+        body: &BodyTemplate,
+    ) -> Result<(), Refusal> {
         let Some((binder, span)) = body.binders.get(self.indices.len()) else {
             return self.place(evaluator, position, body);
         };
         let Some(indices) = evaluator.exact_indices(binder) else {
-            let message = "the bounds of this PLACED PAR are not known when the program is compiled";
+            let message =
+                "the bounds of this PLACED PAR are not known when the program is compiled";
             return Err(Diagnostic::error(*span, message).help(CONSTANTS).into());
         };
         let count = evaluator.value(&binder.count).least;
         if count < 0 {
-            return Err(Diagnostic::error(*span, format!("this PLACED PAR has a count of {count}")).into());
+            return Err(Diagnostic::error(
+                *span,
+                format!("this PLACED PAR has a count of {count}"),
+            )
+            .into());
         }
         if count as usize > *self.room {
             return Err(too_many(*span));
@@ -183,18 +255,32 @@ impl Expansion<'_> {
             let overflow = |_| Diagnostic::error(*span, "the index of this PLACED PAR overflows");
             self.indices.push(index.try_into().map_err(overflow)?);
             let binding = [(binder.index, index.into())].into_iter();
-            evaluator.with_bindings(binding, |evaluator| self.replicate(evaluator, position, body))?;
+            evaluator.with_bindings(binding, |evaluator| {
+                self.replicate(evaluator, position, body)
+            })?;
             self.indices.pop();
         }
         Ok(())
     }
 
-    fn place(&mut self, evaluator: &mut Evaluator, position: usize, body: &BodyTemplate) -> Result<(), Refusal> {
-        *self.room = self.room.checked_sub(1).ok_or_else(|| too_many(body.body.span))?;
+    fn place(
+        &mut self,
+        evaluator: &mut Evaluator,
+        position: usize,
+        body: &BodyTemplate,
+    ) -> Result<(), Refusal> {
+        *self.room = self
+            .room
+            .checked_sub(1)
+            .ok_or_else(|| too_many(body.body.span))?;
         let processor = self.number(evaluator, body)?;
         let mut boxes: Vec<(u32, Direction, Vec<Run>)> = Vec::new();
         for (at, (capture, access)) in body.ends.iter().enumerate() {
-            let direction = if access.mode == Mode::Input { Direction::Input } else { Direction::Output };
+            let direction = if access.mode == Mode::Input {
+                Direction::Input
+            } else {
+                Direction::Output
+            };
             let (owner, access) = (self.placements.len(), (self.first_access + at, access));
             self.claims[*capture as usize].add(evaluator, owner, access, |runs| {
                 boxes.push((*capture, direction, runs.to_vec()));
@@ -203,35 +289,66 @@ impl Expansion<'_> {
         boxes.sort_unstable();
         boxes.dedup();
         let end = |(capture, direction, runs): (u32, Direction, Vec<Run>)| {
-            let extents = runs.into_iter().map(|(start, end)| Extent { start, end }).collect();
-            End { capture, direction, extents }
+            let extents = runs
+                .into_iter()
+                .map(|(start, end)| Extent { start, end })
+                .collect();
+            End {
+                capture,
+                direction,
+                extents,
+            }
         };
         let ends = boxes.into_iter().map(end).collect();
-        self.placements.push(Placement { processor, body: position, indices: self.indices.clone(), ends });
+        self.placements.push(Placement {
+            processor,
+            body: position,
+            indices: self.indices.clone(),
+            ends,
+        });
         Ok(())
     }
 
-    fn number(&mut self, evaluator: &Evaluator, body: &BodyTemplate) -> Result<ProcessorId, Diagnostic> {
+    fn number(
+        &mut self,
+        evaluator: &Evaluator,
+        body: &BodyTemplate,
+    ) -> Result<ProcessorId, Diagnostic> {
         let span = body.number_span;
         let number = evaluator.value(&body.number).exact().ok_or_else(|| {
             let message = "this processor's number is not known when the program is compiled";
             Diagnostic::error(span, message).help(CONSTANTS)
         })?;
-        let overflow = |_| Diagnostic::error(span, format!("the processor number {number} does not fit an INT"));
+        let overflow = |_| {
+            Diagnostic::error(
+                span,
+                format!("the processor number {number} does not fit an INT"),
+            )
+        };
         let processor = ProcessorId(number.try_into().map_err(overflow)?);
         let Some(first) = self.numbers.insert(processor, span) else {
             return Ok(processor);
         };
-        let error = Diagnostic::error(span, format!("processor {number} is placed twice in this PLACED PAR"));
+        let error = Diagnostic::error(
+            span,
+            format!("processor {number} is placed twice in this PLACED PAR"),
+        );
         let error = match first == span {
             true => error.label("two replicas have this number"),
-            false => error.label("placed again here").also(first, "first placed here"),
+            false => error
+                .label("placed again here")
+                .also(first, "first placed here"),
         };
-        Err(error.help("give each placement its own number, or put both processes in a PAR on one PROCESSOR"))
+        Err(error.help(
+            "give each placement its own number, or put both processes in a PAR on one PROCESSOR",
+        ))
     }
 }
 
 fn too_many(span: Span) -> Refusal {
-    let message = format!("this PLACED PAR goes past the limit of {} placements", limits::PLACEMENTS);
+    let message = format!(
+        "this PLACED PAR goes past the limit of {} placements",
+        limits::PLACEMENTS
+    );
     Diagnostic::error(span, message).into()
 }

@@ -38,7 +38,10 @@ pub(crate) struct Range {
 
 impl Range {
     pub(crate) fn point(at: Term) -> Self {
-        Self { high: at.offset(1), low: at }
+        Self {
+            high: at.offset(1),
+            low: at,
+        }
     }
 
     pub(crate) fn as_point(&self) -> Option<&Term> {
@@ -103,7 +106,9 @@ impl Binder {
             slope.checked_mul(self.step.as_constant()?)?.checked_abs()
         };
         let width = range.high.minus(&range.low).as_constant();
-        stride().zip(width).is_some_and(|(stride, width)| stride <= width)
+        stride()
+            .zip(width)
+            .is_some_and(|(stride, width)| stride <= width)
     }
 }
 
@@ -170,8 +175,11 @@ impl Context {
 
     /// Drops the guards that say nothing. False if one can never hold.
     pub(crate) fn simplify(&mut self) -> bool {
-        self.guards.retain(|guard| guard.is_rigid() && guard.as_constant() != Some(1));
-        self.guards.iter().all(|guard| guard.as_constant() != Some(0))
+        self.guards
+            .retain(|guard| guard.is_rigid() && guard.as_constant() != Some(1));
+        self.guards
+            .iter()
+            .all(|guard| guard.as_constant() != Some(0))
     }
 
     /// Leaves the scope of an index on which nothing but guards depend.
@@ -187,11 +195,17 @@ impl Context {
 
 impl Terms for Context {
     fn terms(&self) -> impl Iterator<Item = &Term> {
-        self.binders.iter().flat_map(Binder::terms).chain(&self.guards)
+        self.binders
+            .iter()
+            .flat_map(Binder::terms)
+            .chain(&self.guards)
     }
 
     fn terms_mut(&mut self) -> impl Iterator<Item = &mut Term> {
-        self.binders.iter_mut().flat_map(Binder::terms_mut).chain(&mut self.guards)
+        self.binders
+            .iter_mut()
+            .flat_map(Binder::terms_mut)
+            .chain(&mut self.guards)
     }
 }
 
@@ -220,17 +234,31 @@ impl Region {
             let binders = self.context.binders.iter();
             binders.fold(range.clone(), |range, binder| binder.hull(&range))
         };
-        self.path.iter().map(|step| step.iter().map(widen).collect()).collect()
+        self.path
+            .iter()
+            .map(|step| step.iter().map(widen).collect())
+            .collect()
     }
 
     /// Becomes the union of itself over every index of `binder`. The replicator is kept only if no
     /// range can stand for it.
     pub(crate) fn replicate(&mut self, binder: &Binder) {
         let index = binder.index;
-        let placed_by = self.processor.as_ref().is_some_and(|number| number.mentions(index));
+        let placed_by = self
+            .processor
+            .as_ref()
+            .is_some_and(|number| number.mentions(index));
         if !placed_by && !self.context.binders_mention(index) {
-            let guarded = self.context.guards.iter().any(|guard| guard.mentions(index));
-            let mut moving = self.path.iter_mut().flatten().filter(|range| range.mentions(index));
+            let guarded = self
+                .context
+                .guards
+                .iter()
+                .any(|guard| guard.mentions(index));
+            let mut moving = self
+                .path
+                .iter_mut()
+                .flatten()
+                .filter(|range| range.mentions(index));
             match (moving.next(), moving.next()) {
                 (None, _) => return self.context.discard(binder),
                 (Some(range), None) if !guarded && binder.sweeps(range) => {
@@ -256,8 +284,14 @@ impl Terms for Region {
     }
 
     fn terms_mut(&mut self) -> impl Iterator<Item = &mut Term> {
-        let bounds = self.path.iter_mut().flatten().flat_map(|r| [&mut r.low, &mut r.high]);
-        bounds.chain(self.context.terms_mut()).chain(&mut self.processor)
+        let bounds = self
+            .path
+            .iter_mut()
+            .flatten()
+            .flat_map(|r| [&mut r.low, &mut r.high]);
+        bounds
+            .chain(self.context.terms_mut())
+            .chain(&mut self.processor)
     }
 }
 

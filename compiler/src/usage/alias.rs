@@ -74,7 +74,12 @@ impl Locks {
     }
 
     fn take(&mut self, name: NameId, lock: Lock) {
-        let key = (name, lock.frozen, first_subscript(&lock.path), self.stack.len());
+        let key = (
+            name,
+            lock.frozen,
+            first_subscript(&lock.path),
+            self.stack.len(),
+        );
         self.index.insert(key);
         *self.counts.entry(name).or_default() += 1;
         self.stack.push((lock, key));
@@ -85,8 +90,13 @@ impl Locks {
             Some(subscript) => (subscript, subscript),
             None => (i64::MIN, i64::MAX),
         };
-        let between = |a, b| self.index.range((name, frozen, a, 0)..=(name, frozen, b, usize::MAX));
-        between(None, None).chain(between(Some(least), Some(greatest))).map(|key| &self.stack[key.3].0)
+        let between = |a, b| {
+            self.index
+                .range((name, frozen, a, 0)..=(name, frozen, b, usize::MAX))
+        };
+        between(None, None)
+            .chain(between(Some(least), Some(greatest)))
+            .map(|key| &self.stack[key.3].0)
     }
 }
 
@@ -109,23 +119,44 @@ impl<'p> Walker<'p> {
 
     fn may_alias(&self, holder: Holder) -> bool {
         match holder {
-            Holder::Abbreviation(name) | Holder::Parameter(name) => self.program[name].permit_aliases,
+            Holder::Abbreviation(name) | Holder::Parameter(name) => {
+                self.program[name].permit_aliases
+            }
             Holder::Assignment => false,
         }
     }
 
-    fn lock(&mut self, holder: Holder, frozen: bool, (name, access): (NameId, &Access), names: &Rc<[NameId]>) {
+    fn lock(
+        &mut self,
+        holder: Holder,
+        frozen: bool,
+        (name, access): (NameId, &Access),
+        names: &Rc<[NameId]>,
+    ) {
         // Any number of processes may use one timer, so two names for it do no harm.
         let is_timer = *self.program[name].ty.base() == Type::Timer;
         if self.program.checks.alias && !self.exemption(name).permit_aliases && !is_timer {
             let (path, span, element) = (access.region.hull(), access.span, access.element);
-            let lock = Lock { holder, frozen, path, span, element, names: names.clone(), taken: self.tick() };
+            let lock = Lock {
+                holder,
+                frozen,
+                path,
+                span,
+                element,
+                names: names.clone(),
+                taken: self.tick(),
+            };
             self.locks.take(name, lock);
         }
     }
 
     /// Gives `holder` the only name for each of `parts`.
-    pub(super) fn take_parts(&mut self, holder: Holder, parts: Vec<(NameId, Access)>, names: &[(NameId, Span)]) {
+    pub(super) fn take_parts(
+        &mut self,
+        holder: Holder,
+        parts: Vec<(NameId, Access)>,
+        names: &[(NameId, Span)],
+    ) {
         if self.may_alias(holder) {
             return;
         }
@@ -147,7 +178,9 @@ impl<'p> Walker<'p> {
         let names = names.iter().map(|(name, _)| *name).collect();
         let reads = std::mem::take(&mut self.uses.accesses);
         for (&name, accesses) in &reads {
-            accesses.iter().for_each(|access| self.lock(holder, true, (name, access), &names));
+            accesses
+                .iter()
+                .for_each(|access| self.lock(holder, true, (name, access), &names));
         }
         self.uses.accesses = reads;
     }
@@ -180,7 +213,9 @@ impl<'p> Walker<'p> {
         for (reads, parts) in located {
             self.take_parts(Holder::Assignment, parts.clone(), &[]);
             self.uses.merge(reads);
-            parts.into_iter().for_each(|(name, access)| self.uses.add(name, access));
+            parts
+                .into_iter()
+                .for_each(|(name, access)| self.uses.add(name, access));
         }
         self.locks.release(locks);
     }
@@ -190,23 +225,36 @@ impl<'p> Walker<'p> {
         self.check_against_locks(name, access, since, None);
     }
 
-    fn check_against_locks(&mut self, name: NameId, access: &Access, since: usize, taker: Option<Holder>) {
+    fn check_against_locks(
+        &mut self,
+        name: NameId,
+        access: &Access,
+        since: usize,
+        taker: Option<Holder>,
+    ) {
         if self.locks.counts.get(&name).is_none_or(|count| *count == 0) {
             return;
         }
         let path = access.region.hull();
-        let frozen = self.locks.near(name, true, &path).filter(|_| access.mode == Mode::Write);
+        let frozen = self
+            .locks
+            .near(name, true, &path)
+            .filter(|_| access.mode == Mode::Write);
         let locks = self.locks.near(name, false, &path).chain(frozen);
         // An element's own subscripts are evaluated before anything is stored in it.
-        let is_own = |lock: &Lock| lock.frozen && contains(access.span, lock.span) && access.element.is_some();
+        let is_own = |lock: &Lock| {
+            lock.frozen && contains(access.span, lock.span) && access.element.is_some()
+        };
         let rivals: Vec<Lock> = locks
             .filter(|lock| lock.taken > since && !is_own(lock))
             .filter(|lock| !self.evaluator.are_disjoint(&lock.path, &path))
             .cloned()
             .collect();
         for lock in rivals {
-            let [this, other] = [access.element, lock.element].map(|at| at.map(|at| self.elements[at]));
-            let is_single = access.region.context.binders.is_empty() || path.is_empty() || lock.path.is_empty();
+            let [this, other] =
+                [access.element, lock.element].map(|at| at.map(|at| self.elements[at]));
+            let is_single =
+                access.region.context.binders.is_empty() || path.is_empty() || lock.path.is_empty();
             let certain = is_single && self.evaluator.must_overlap(&lock.path, &path)
                 || this.zip(other).is_some_and(|(a, b)| same_element(a, b));
             if certain || !self.check_at_run_time(name, access, &path, &lock) {
@@ -217,10 +265,18 @@ impl<'p> Walker<'p> {
     }
 
     /// False if the code has no way to compare the two.
-    fn check_at_run_time(&mut self, name: NameId, access: &Access, path: &[Step], lock: &Lock) -> bool {
+    fn check_at_run_time(
+        &mut self,
+        name: NameId,
+        access: &Access,
+        path: &[Step],
+        lock: &Lock,
+    ) -> bool {
         let [this, other] = [access.element, lock.element].map(|at| at.map(|at| self.elements[at]));
         let (element, rival, span) = match (this, other) {
-            (Some(this), Some(other)) if self.can_evaluate(lock) => (this, Some(extents(other)), lock.span),
+            (Some(this), Some(other)) if self.can_evaluate(lock) => {
+                (this, Some(extents(other)), lock.span)
+            }
             (Some(this), _) => (this, constant_extents(&lock.path, lock.span), lock.span),
             // A parameter against what its routine does to a free name: both belong to one call.
             (None, Some(other)) if matches!(lock.holder, Holder::Parameter(_)) => {
@@ -232,7 +288,14 @@ impl<'p> Walker<'p> {
             return false;
         };
         let overlaps = overlap_condition(&extents(element), &rival, element.span);
-        self.overlaps.add(element, name, OverlapCheck { overlaps, other: span });
+        self.overlaps.add(
+            element,
+            name,
+            OverlapCheck {
+                overlaps,
+                other: span,
+            },
+        );
         true
     }
 
@@ -242,11 +305,17 @@ impl<'p> Walker<'p> {
             && lock.taken < entered
         {
             let free = &self.program[routine].free_names;
-            if !lock.names.iter().all(|name| free.binary_search(name).is_ok()) {
+            if !lock
+                .names
+                .iter()
+                .all(|name| free.binary_search(name).is_ok())
+            {
                 return false;
             }
         }
-        lock.names.iter().for_each(|&name| self.mention(name, lock.span));
+        lock.names
+            .iter()
+            .for_each(|&name| self.mention(name, lock.span));
         true
     }
 
@@ -278,12 +347,19 @@ impl<'p> Walker<'p> {
             (Holder::Abbreviation(new), false) => (
                 format!("{verb} while `{}` abbreviates it", text(new)),
                 "abbreviated here".to_owned(),
-                format!("inside the scope of `{}`, use only that name for it", text(new)),
+                format!(
+                    "inside the scope of `{}`, use only that name for it",
+                    text(new)
+                ),
             ),
             (Holder::Abbreviation(new), true) => (
-                format!("assigned while the abbreviation `{}` depends on it", text(new)),
+                format!(
+                    "assigned while the abbreviation `{}` depends on it",
+                    text(new)
+                ),
                 format!("`{}` reads it here", text(new)),
-                "copy the value into a variable of its own, or end the abbreviation's scope sooner".to_owned(),
+                "copy the value into a variable of its own, or end the abbreviation's scope sooner"
+                    .to_owned(),
             ),
             (Holder::Parameter(formal), false) => (
                 match taker {
@@ -315,7 +391,10 @@ impl<'p> Walker<'p> {
         }
         error = error.also(lock.span, there);
         if access.origin != access.span {
-            error = error.also(access.origin, format!("where it is {}", access.mode.participle()));
+            error = error.also(
+                access.origin,
+                format!("where it is {}", access.mode.participle()),
+            );
         }
         error.help(help)
     }

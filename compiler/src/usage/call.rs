@@ -29,9 +29,15 @@ impl<'p> Walker<'p> {
         }
         let routine = &self.program[id];
         let defined = self.tick();
-        let frame = Frame { entered: defined, routine: Some((id, defined)) };
+        let frame = Frame {
+            entered: defined,
+            routine: Some((id, defined)),
+        };
         let outer = std::mem::replace(&mut self.frame, frame);
-        routine.parameters.iter().for_each(|&formal| self.declare(formal));
+        routine
+            .parameters
+            .iter()
+            .for_each(|&formal| self.declare(formal));
         let (mut uses, result) = self.gather_with(|this| match &routine.body {
             RoutineBody::Function(valof) => this.value_process(valof),
             RoutineBody::Process(body) => {
@@ -42,9 +48,17 @@ impl<'p> Walker<'p> {
         self.frame = outer;
         self.check_directions(routine, &uses);
         uses.condense();
-        let limit = self.obligations.condense(&mut uses.pending, &mut self.evaluator);
+        let limit = self
+            .obligations
+            .condense(&mut uses.pending, &mut self.evaluator);
         self.errors.extend(limit.err());
-        self.summaries[id.0 as usize].insert(Rc::new(Summary { uses, result, defined })).clone()
+        self.summaries[id.0 as usize]
+            .insert(Rc::new(Summary {
+                uses,
+                result,
+                defined,
+            }))
+            .clone()
     }
 
     /// A routine has only one end of a channel from outside it.
@@ -58,20 +72,26 @@ impl<'p> Walker<'p> {
             let ends = |mode: Mode| {
                 let is_plain = move |access: &&Access| {
                     let context = &access.region.context;
-                    let is_single = access.region.ranges().all(|range| range.as_point().is_some());
+                    let is_single = access
+                        .region
+                        .ranges()
+                        .all(|range| range.as_point().is_some());
                     access.mode == mode && is_single && context.terms().next().is_none()
                 };
                 accesses.iter().filter(is_plain).take(COMPARED)
             };
             let mut pairs = ends(Mode::Input).flat_map(|a| ends(Mode::Output).map(move |b| (a, b)));
-            let is_channel = |access: &Access| access.region.path.len() == self.program[name].ty.dimensions().len();
+            let is_channel = |access: &Access| {
+                access.region.path.len() == self.program[name].ty.dimensions().len()
+            };
             let both = pairs.find(|(a, b)| is_channel(a) && a.region.path == b.region.path);
             if let Some((input, output)) = both {
                 let (channel, routine) = (&self.program[name].text, &routine.name);
                 let message = format!("`{routine}` uses `{channel}` for both input and output");
                 let error = Diagnostic::error(output.span, message).label("output here");
                 let help = "a routine has one end of each channel from outside it: declare the channel inside, or use one for each direction";
-                self.errors.push(error.also(input.span, "input here").help(help));
+                self.errors
+                    .push(error.also(input.span, "input here").help(help));
             }
         }
     }
@@ -86,7 +106,10 @@ impl<'p> Walker<'p> {
         };
         let (routine, summary) = (&self.program[id], self.summary(id));
         if self.mentions.is_some() {
-            routine.free_names.iter().for_each(|&name| self.mention(name, call.span));
+            routine
+                .free_names
+                .iter()
+                .for_each(|&name| self.mention(name, call.span));
         }
         let locks = self.locks.count();
         let places = self.pass(call, &routine.parameters, &summary);
@@ -95,12 +118,23 @@ impl<'p> Walker<'p> {
         for (&name, accesses) in &summary.uses.accesses {
             let position = routine.parameters.iter().position(|&formal| formal == name);
             for access in accesses {
-                let mut access = Access { span: call.span, element: None, ..access.clone() };
+                let mut access = Access {
+                    span: call.span,
+                    element: None,
+                    ..access.clone()
+                };
                 access.region.substitute(&arguments);
                 match position.map(|position| (&call.arguments[position], &places[position])) {
                     Some((Argument::Reference(element), place)) => {
                         place.project(std::mem::take(&mut access.region), &mut |root, region| {
-                            self.uses.add(root, Access { region, span: element.span, ..access });
+                            self.uses.add(
+                                root,
+                                Access {
+                                    region,
+                                    span: element.span,
+                                    ..access
+                                },
+                            );
                         });
                     }
                     _ if access.region.context.simplify() => {
@@ -113,7 +147,9 @@ impl<'p> Walker<'p> {
         }
         self.locks.release(locks);
         let pending = summary.uses.pending.iter();
-        self.uses.pending.extend(pending.map(|pending| pending.called(call.span, &arguments)));
+        self.uses
+            .pending
+            .extend(pending.map(|pending| pending.called(call.span, &arguments)));
     }
 
     /// Evaluates the arguments and takes their locks.
@@ -134,7 +170,11 @@ impl<'p> Walker<'p> {
         }
         for ((&formal, argument), place) in formals.iter().zip(&call.arguments).zip(&places) {
             if let Argument::Reference(element) = argument {
-                let mode = if summary.uses.writes(formal) { Mode::Write } else { Mode::Read };
+                let mode = if summary.uses.writes(formal) {
+                    Mode::Write
+                } else {
+                    Mode::Read
+                };
                 let parts = self.whole(element, place, mode);
                 self.take_parts(Holder::Parameter(formal), parts, &[]);
             }

@@ -63,7 +63,9 @@ impl Evaluator {
 
     /// `c[(i + 1) \ n]`: no more than `n` consecutive numbers have distinct remainders.
     fn rotates(&self, binder: &Binder, step: i64, range: &Range) -> bool {
-        let operands = range.as_point().and_then(|at| at.operands_of(Dyadic::Remainder));
+        let operands = range
+            .as_point()
+            .and_then(|at| at.operands_of(Dyadic::Remainder));
         operands.is_some_and(|(dividend, modulus)| {
             matches!((dividend.slope(binder.index), step), (Some(1 | -1), 1 | -1))
                 && !modulus.mentions(binder.index)
@@ -84,7 +86,10 @@ fn residues_differ(a: &Range, b: &Range) -> bool {
         let (a, b) = (a.as_point()?, b.as_point()?);
         let (x, modulus) = a.operands_of(Dyadic::Remainder)?;
         let (y, other_modulus) = b.operands_of(Dyadic::Remainder)?;
-        let gap = x.minus(y).as_constant()?.checked_rem(modulus.as_constant()?)?;
+        let gap = x
+            .minus(y)
+            .as_constant()?
+            .checked_rem(modulus.as_constant()?)?;
         Some(modulus == other_modulus && a.constant_part() == b.constant_part() && gap != 0)
     };
     differ().unwrap_or(false)

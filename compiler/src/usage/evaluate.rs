@@ -61,7 +61,11 @@ impl Evaluator {
     /// Counts work against the limit.
     pub(crate) fn spend(&mut self, cases: usize) -> Result<(), TooManyCases> {
         self.cases = self.cases.saturating_add(cases);
-        if self.cases > limits::USAGE_CASES { Err(TooManyCases) } else { Ok(()) }
+        if self.cases > limits::USAGE_CASES {
+            Err(TooManyCases)
+        } else {
+            Ok(())
+        }
     }
 
     pub(crate) fn value(&self, term: &Term) -> Interval {
@@ -88,7 +92,10 @@ impl Evaluator {
                 self.value(left).apply(*operator, self.value(right))
             }
             Atom::Load(scalar, address) => {
-                let loaded = self.value(address).exact().and_then(|at| self.load(*scalar, at));
+                let loaded = self
+                    .value(address)
+                    .exact()
+                    .and_then(|at| self.load(*scalar, at));
                 loaded.map_or(Interval::ANY, Interval::from)
             }
         }
@@ -96,8 +103,12 @@ impl Evaluator {
 
     fn load(&self, scalar: Scalar, address: i64) -> Option<i64> {
         let table = self.tables.get(usize::try_from(address >> 32).ok()?)?;
-        let bytes = table.get(address as u32 as usize..)?.get(..scalar.size() as usize)?;
-        let unsigned = bytes.iter().rfold(0, |value, &byte| value << 8 | i64::from(byte));
+        let bytes = table
+            .get(address as u32 as usize..)?
+            .get(..scalar.size() as usize)?;
+        let unsigned = bytes
+            .iter()
+            .rfold(0, |value, &byte| value << 8 | i64::from(byte));
         Some(match scalar {
             Scalar::Int16 => (unsigned as i16).into(),
             Scalar::Int32 => (unsigned as i32).into(),
@@ -108,15 +119,25 @@ impl Evaluator {
     /// Bounds on every index of a replicator.
     pub(crate) fn indices(&self, binder: &Binder) -> Interval {
         let count = self.value(&binder.count).greatest.max(1);
-        let steps = Interval { least: 0, greatest: count - 1 };
+        let steps = Interval {
+            least: 0,
+            greatest: count - 1,
+        };
         let travel = steps.apply(Dyadic::Multiply, self.value(&binder.step));
         self.value(&binder.start).apply(Dyadic::Add, travel)
     }
 
     /// Each index of a replicator, if they are known.
-    pub(crate) fn exact_indices(&self, binder: &Binder) -> Option<impl Iterator<Item = i64> + use<>> {
+    pub(crate) fn exact_indices(
+        &self,
+        binder: &Binder,
+    ) -> Option<impl Iterator<Item = i64> + use<>> {
         let exact = |term| self.value(term).exact();
-        let (start, count, step) = (exact(&binder.start)?, exact(&binder.count)?, exact(&binder.step)?);
+        let (start, count, step) = (
+            exact(&binder.start)?,
+            exact(&binder.count)?,
+            exact(&binder.step)?,
+        );
         Some((0..count).map(move |turn| start.saturating_add(turn.saturating_mul(step))))
     }
 
@@ -138,7 +159,9 @@ impl Evaluator {
     ) -> Result<(), TooManyCases> {
         let Some((outermost, inner)) = binders.split_last() else {
             self.spend(1)?;
-            let excluded = guards.iter().any(|guard| self.value(guard).exact() == Some(0));
+            let excluded = guards
+                .iter()
+                .any(|guard| self.value(guard).exact() == Some(0));
             return if excluded { Ok(()) } else { visit(self) };
         };
         let mut with_index = |this: &mut Self, index: Interval| {
@@ -163,7 +186,10 @@ impl Evaluator {
     pub(crate) fn run(&self, step: &Step) -> Option<Run> {
         let clamp = |bound: i64| bound.clamp(0, u32::MAX.into()) as u32;
         let narrow = |(start, end): Run, range: &Range| {
-            let (low, high) = (self.value(&range.low).least, self.value(&range.high).greatest);
+            let (low, high) = (
+                self.value(&range.low).least,
+                self.value(&range.high).greatest,
+            );
             (start.max(clamp(low)), end.min(clamp(high)))
         };
         let (start, end) = step.iter().fold(WHOLE, narrow);
@@ -173,6 +199,8 @@ impl Evaluator {
     /// Whether every subscript of `path` is known.
     pub(crate) fn is_exact(&self, path: &[Step]) -> bool {
         let known = |term| self.value(term).exact().is_some();
-        path.iter().flatten().all(|range| known(&range.low) && known(&range.high))
+        path.iter()
+            .flatten()
+            .all(|range| known(&range.low) && known(&range.high))
     }
 }

@@ -28,11 +28,18 @@ impl Walker<'_> {
             ProcessKind::Seq(processes) => processes.iter().try_for_each(|next| self.execute(next)),
             ProcessKind::If(choices) => self.execute_choices(choices),
             ProcessKind::Block(specifications, body) => {
-                let mut kinds = specifications.iter().map(|specification| &specification.kind);
-                kinds.all(|kind| matches!(kind, SpecificationKind::Declare(_))).then_some(())?;
+                let mut kinds = specifications
+                    .iter()
+                    .map(|specification| &specification.kind);
+                kinds
+                    .all(|kind| matches!(kind, SpecificationKind::Declare(_)))
+                    .then_some(())?;
                 self.execute(body)
             }
-            ProcessKind::Assign { targets, values: Values::List(values) } => {
+            ProcessKind::Assign {
+                targets,
+                values: Values::List(values),
+            } => {
                 let values: Vec<Term> = values.iter().map(|value| self.term(value)).collect();
                 for (target, value) in targets.iter().zip(values) {
                     let ElementKind::Name(name) = target.kind else {

@@ -11,17 +11,26 @@ pub(crate) struct Interval {
 
 impl From<i64> for Interval {
     fn from(value: i64) -> Self {
-        Self { least: value, greatest: value }
+        Self {
+            least: value,
+            greatest: value,
+        }
     }
 }
 
 impl Interval {
-    pub(crate) const ANY: Self = Self { least: i64::MIN, greatest: i64::MAX };
+    pub(crate) const ANY: Self = Self {
+        least: i64::MIN,
+        greatest: i64::MAX,
+    };
 
     /// Clamping is sound because arithmetic that leaves the widest type is an error.
     pub(crate) fn clamped(least: i128, greatest: i128) -> Self {
         let clamp = |value: i128| value.clamp(i64::MIN.into(), i64::MAX.into()) as i64;
-        Self { least: clamp(least), greatest: clamp(greatest) }
+        Self {
+            least: clamp(least),
+            greatest: clamp(greatest),
+        }
     }
 
     pub(crate) fn exact(self) -> Option<i64> {
@@ -60,7 +69,9 @@ impl Interval {
             LessOrEqual => self.corners(other, |a, b| (a <= b).into()),
             Greater => other.apply(Less, self),
             GreaterOrEqual => other.apply(LessOrEqual, self),
-            Equal => self.apply(LessOrEqual, other).apply(And, other.apply(LessOrEqual, self)),
+            Equal => self
+                .apply(LessOrEqual, other)
+                .apply(And, other.apply(LessOrEqual, self)),
             NotEqual => self.apply(Less, other).apply(Or, other.apply(Less, self)),
             After => self.apply(WrappingSubtract, other).apply(Greater, 0.into()),
             BitAnd | BitOr | BitXor | ShiftLeft | ShiftRight => self.bitwise(operator, other),
@@ -71,9 +82,15 @@ impl Interval {
         if let (Some(value), Some(divisor)) = (self.exact(), divisor.exact()) {
             return value.checked_rem(divisor).map_or(Self::ANY, Self::from);
         }
-        let largest = divisor.least.saturating_abs().max(divisor.greatest.saturating_abs());
+        let largest = divisor
+            .least
+            .saturating_abs()
+            .max(divisor.greatest.saturating_abs());
         let largest = (largest - 1).max(0);
-        Self { least: self.least.clamp(-largest, 0), greatest: self.greatest.clamp(0, largest) }
+        Self {
+            least: self.least.clamp(-largest, 0),
+            greatest: self.greatest.clamp(0, largest),
+        }
     }
 
     fn wrapped(self) -> Self {

@@ -80,7 +80,9 @@ impl Pending {
         if self.depends_on(binder.index) {
             self.context.binders.push(binder.clone());
         } else {
-            self.context.guards.retain(|guard| !guard.mentions(binder.index));
+            self.context
+                .guards
+                .retain(|guard| !guard.mentions(binder.index));
         }
     }
 
@@ -97,11 +99,17 @@ impl Pending {
 
 impl Terms for Pending {
     fn terms(&self) -> impl Iterator<Item = &Term> {
-        self.values.iter().chain(&self.processor).chain(self.context.terms())
+        self.values
+            .iter()
+            .chain(&self.processor)
+            .chain(self.context.terms())
     }
 
     fn terms_mut(&mut self) -> impl Iterator<Item = &mut Term> {
-        self.values.iter_mut().chain(&mut self.processor).chain(self.context.terms_mut())
+        self.values
+            .iter_mut()
+            .chain(&mut self.processor)
+            .chain(self.context.terms_mut())
     }
 }
 
@@ -110,14 +118,29 @@ impl Terms for Pending {
 pub(crate) struct Obligations(pub(crate) Vec<Obligation>);
 
 impl Obligations {
-    pub(crate) fn raise(&mut self, question: Question, span: Span, mut symbols: Vec<Symbol>) -> Pending {
+    pub(crate) fn raise(
+        &mut self,
+        question: Question,
+        span: Span,
+        mut symbols: Vec<Symbol>,
+    ) -> Pending {
         symbols.sort_unstable();
         symbols.dedup();
         let values = symbols.iter().map(|&symbol| symbol.into()).collect();
-        let reach = Reach { span, symbols, instances: BTreeMap::new() };
- self.0.push(Obligation { question, reach });
+        let reach = Reach {
+            span,
+            symbols,
+            instances: BTreeMap::new(),
+        };
+        self.0.push(Obligation { question, reach });
         let obligation = self.0.len() - 1;
-        Pending { obligation, values, context: Context::default(), processor: None, call: None }
+        Pending {
+            obligation,
+            values,
+            context: Context::default(),
+            processor: None,
+            call: None,
+        }
     }
 
     /// `pending` leaves the placement that has this number.
@@ -136,7 +159,8 @@ impl Obligations {
     ) -> Result<(), Diagnostic> {
         deduplicate(pending);
         let is_settled = |pending: &mut Pending| {
-            matches!(self.0[pending.obligation].question, Question::Sharing(_)) && !pending.is_open()
+            matches!(self.0[pending.obligation].question, Question::Sharing(_))
+                && !pending.is_open()
         };
         let settled: Vec<Pending> = pending.extract_if(.., is_settled).collect();
         if pending.len() > ROUTES {
@@ -160,7 +184,11 @@ impl Obligations {
             let reach = &mut self.0[route.obligation].reach;
             let outcome = evaluator.for_each(&route.context, &mut |evaluator| {
                 let instance = Instance {
-                    values: route.values.iter().map(|term| evaluator.value(term)).collect(),
+                    values: route
+                        .values
+                        .iter()
+                        .map(|term| evaluator.value(term))
+                        .collect(),
                     processor: route.processor.as_ref().map(|term| evaluator.value(term)),
                 };
                 reach.instances.entry(instance).or_insert(route.call);
@@ -197,10 +225,11 @@ impl Refusal {
         let limit = limits::USAGE_CASES;
         match self {
             Self::Error(error) => error,
-            Self::TooManyCases => {
-                Diagnostic::error(span, format!("checking this takes more than the limit of {limit} cases"))
-                    .help("subscripts and segments that are linear in the indices need no cases")
-            }
+            Self::TooManyCases => Diagnostic::error(
+                span,
+                format!("checking this takes more than the limit of {limit} cases"),
+            )
+            .help("subscripts and segments that are linear in the indices need no cases"),
         }
     }
 }
@@ -213,8 +242,13 @@ impl Reach {
         mut answer: impl FnMut(&mut Evaluator, &Instance) -> Result<(), Refusal>,
     ) -> Result<(), Diagnostic> {
         self.instances.iter().try_for_each(|(instance, call)| {
-            let bindings = self.symbols.iter().copied().zip(instance.values.iter().copied());
-            let outcome = evaluator.with_bindings(bindings, |evaluator| answer(evaluator, instance));
+            let bindings = self
+                .symbols
+                .iter()
+                .copied()
+                .zip(instance.values.iter().copied());
+            let outcome =
+                evaluator.with_bindings(bindings, |evaluator| answer(evaluator, instance));
             outcome.map_err(|refusal| match (refusal.at(self.span), call) {
                 (error, Some(call)) => error.also(*call, "with the arguments of this call"),
                 (error, None) => error,
@@ -226,8 +260,19 @@ impl Reach {
 fn deduplicate(pending: &mut Vec<Pending>) {
     let mut seen = HashSet::new();
     pending.retain_mut(|route| {
-        let Pending { obligation, values, context, processor, .. } = route;
+        let Pending {
+            obligation,
+            values,
+            context,
+            processor,
+            ..
+        } = route;
         context.simplify()
-            && seen.insert((*obligation, values.clone(), context.clone(), processor.clone()))
+            && seen.insert((
+                *obligation,
+                values.clone(),
+                context.clone(),
+                processor.clone(),
+            ))
     });
 }

@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 
-use crate::Span;
 use super::access::{Range, Step};
-use crate::tree::{Constant, Dyadic, Element, ElementKind, Expression, ExpressionKind, NameId, Type};
+use crate::Span;
+use crate::tree::{
+    Constant, Dyadic, Element, ElementKind, Expression, ExpressionKind, NameId, Type,
+};
 
 /// The elements that may overlap another which they must not: one that is abbreviated, another
 /// actual parameter, another target of an assignment, or another channel of a table.
@@ -53,20 +55,40 @@ pub(super) struct Extent {
 pub(super) fn extents(element: &Element) -> Vec<Extent> {
     let one = || Some(int(1, element.span));
     let (whole, mut extent) = match &element.kind {
-        ElementKind::Subscript { array, index } => (array, Extent { start: (**index).clone(), count: one() }),
-        ElementKind::Field { record, field } => {
-            (record, Extent { start: int(*field as i64, element.span), count: one() })
-        }
-        ElementKind::Segment { array, start, count } => {
-            (array, Extent { start: (**start).clone(), count: count.as_deref().cloned() })
-        }
+        ElementKind::Subscript { array, index } => (
+            array,
+            Extent {
+                start: (**index).clone(),
+                count: one(),
+            },
+        ),
+        ElementKind::Field { record, field } => (
+            record,
+            Extent {
+                start: int(*field as i64, element.span),
+                count: one(),
+            },
+        ),
+        ElementKind::Segment {
+            array,
+            start,
+            count,
+        } => (
+            array,
+            Extent {
+                start: (**start).clone(),
+                count: count.as_deref().cloned(),
+            },
+        ),
         _ => return Vec::new(),
     };
     let mut outer = extents(whole);
     if matches!(whole.kind, ElementKind::Segment { .. })
         && let Some(window) = outer.pop()
     {
-        let rest = window.count.map(|count| dyadic(Dyadic::WrappingSubtract, count, extent.start.clone()));
+        let rest = window
+            .count
+            .map(|count| dyadic(Dyadic::WrappingSubtract, count, extent.start.clone()));
         extent.count = extent.count.or(rest);
         extent.start = dyadic(Dyadic::WrappingAdd, window.start, extent.start);
     }
@@ -79,7 +101,10 @@ pub(super) fn constant_extents(path: &[Step], span: Span) -> Option<Vec<Extent>>
     let extent = |step: &Step| {
         let (low, high) = step.iter().find_map(Range::as_constants)?;
         let [low, high] = [low, high].map(|bound| bound.clamp(0, i32::MAX.into()));
-        Some(Extent { start: int(low, span), count: Some(int(high - low, span)) })
+        Some(Extent {
+            start: int(low, span),
+            count: Some(int(high - low, span)),
+        })
     };
     path.iter().map(extent).collect()
 }
@@ -105,12 +130,24 @@ pub(super) fn overlap_condition(a: &[Extent], b: &[Extent], span: Span) -> Expre
     for count in counts.filter(|count| count.as_int().is_none()) {
         conditions.push(dyadic(Dyadic::Greater, count.clone(), int(0, span)));
     }
-    let all = conditions.into_iter().reduce(|all, next| dyadic(Dyadic::And, all, next));
-    Expression { span, ..all.unwrap_or(Expression { ty: Type::BOOL, ..int(1, span) }) }
+    let all = conditions
+        .into_iter()
+        .reduce(|all, next| dyadic(Dyadic::And, all, next));
+    Expression {
+        span,
+        ..all.unwrap_or(Expression {
+            ty: Type::BOOL,
+            ..int(1, span)
+        })
+    }
 }
 
 fn int(value: i64, span: Span) -> Expression {
-    Expression { kind: ExpressionKind::Constant(Constant::Int(value)), ty: Type::INT, span }
+    Expression {
+        kind: ExpressionKind::Constant(Constant::Int(value)),
+        ty: Type::INT,
+        span,
+    }
 }
 
 fn dyadic(operator: Dyadic, left: Expression, right: Expression) -> Expression {
@@ -130,7 +167,16 @@ pub(super) fn same_element(a: &Element, b: &Element) -> bool {
         (Subscript { array: a, index: i }, Subscript { array: b, index: j }) => {
             same_element(a, b) && same_value(i, j)
         }
-        (Field { record: a, field: i }, Field { record: b, field: j }) => i == j && same_element(a, b),
+        (
+            Field {
+                record: a,
+                field: i,
+            },
+            Field {
+                record: b,
+                field: j,
+            },
+        ) => i == j && same_element(a, b),
         _ => false,
     }
 }

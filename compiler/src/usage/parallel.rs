@@ -26,9 +26,15 @@ pub(crate) struct Sharing {
 
 impl<'p> Walker<'p> {
     pub(super) fn parallel(&mut self, par: &'p Par, span: Span) {
-        let replicator = par.replicator.as_ref().map(|replicator| self.bind(replicator));
-        let branches: Vec<Uses> =
-            par.branches.iter().map(|branch| self.gather(|this| this.process(branch))).collect();
+        let replicator = par
+            .replicator
+            .as_ref()
+            .map(|replicator| self.bind(replicator));
+        let branches: Vec<Uses> = par
+            .branches
+            .iter()
+            .map(|branch| self.gather(|this| this.process(branch)))
+            .collect();
         let mut users: BTreeMap<NameId, Vec<usize>> = BTreeMap::new();
         for (position, branch) in branches.iter().enumerate() {
             for &name in branch.accesses.keys() {
@@ -38,9 +44,21 @@ impl<'p> Walker<'p> {
         for (name, users) in users {
             let contended = replicator.is_some() || users.len() > 1;
             if contended && self.program.checks.usage && !self.exemption(name).shared {
-                let of = |&user: &usize| branches[user].of(name).iter().map(move |a| (user, a.clone()));
+                let of = |&user: &usize| {
+                    branches[user]
+                        .of(name)
+                        .iter()
+                        .map(move |a| (user, a.clone()))
+                };
                 let accesses = users.iter().flat_map(of).collect();
-                self.check_sharing(Sharing { name, replicator: replicator.clone(), accesses }, span);
+                self.check_sharing(
+                    Sharing {
+                        name,
+                        replicator: replicator.clone(),
+                        accesses,
+                    },
+                    span,
+                );
             }
         }
         let mut all = Uses::default();
@@ -60,9 +78,12 @@ impl<'p> Walker<'p> {
         let symbols = sharing.symbols();
         if certain || symbols.is_empty() {
             let verdict = sharing.check(self.program, &mut self.evaluator);
-            self.errors.extend(verdict.err().map(|refusal| refusal.at(span)));
+            self.errors
+                .extend(verdict.err().map(|refusal| refusal.at(span)));
         } else {
-            let pending = self.obligations.raise(Question::Sharing(sharing), span, symbols);
+            let pending = self
+                .obligations
+                .raise(Question::Sharing(sharing), span, symbols);
             self.uses.pending.push(pending);
         }
     }
@@ -72,22 +93,39 @@ impl Sharing {
     fn symbols(&self) -> Vec<Symbol> {
         let own = self.replicator.iter().flat_map(Binder::terms);
         let mut symbols = free_symbols(own, &[]);
-        symbols.extend(self.accesses.iter().flat_map(|(_, access)| access.region.free_symbols()));
-        symbols.retain(|symbol| self.replicator.as_ref().is_none_or(|own| own.index != *symbol));
+        symbols.extend(
+            self.accesses
+                .iter()
+                .flat_map(|(_, access)| access.region.free_symbols()),
+        );
+        symbols.retain(|symbol| {
+            self.replicator
+                .as_ref()
+                .is_none_or(|own| own.index != *symbol)
+        });
         symbols
     }
 
     /// Keeps only the accesses that algebra cannot clear. True if it shows that two must clash.
     fn drop_the_innocent(&mut self, evaluator: &Evaluator) -> bool {
-        if self.accesses.iter().all(|(_, access)| access.mode == Mode::Read) {
+        if self
+            .accesses
+            .iter()
+            .all(|(_, access)| access.mode == Mode::Read)
+        {
             self.accesses.clear();
         }
         let count = self.accesses.len();
-        let is_affordable = count <= PAIRWISE || count <= PAIRWISE * 16 && !self.symbols().is_empty();
+        let is_affordable =
+            count <= PAIRWISE || count <= PAIRWISE * 16 && !self.symbols().is_empty();
         if !is_affordable {
             return false;
         }
-        let hulls: Vec<_> = self.accesses.iter().map(|(_, access)| access.region.hull()).collect();
+        let hulls: Vec<_> = self
+            .accesses
+            .iter()
+            .map(|(_, access)| access.region.hull())
+            .collect();
         let mut suspect = vec![false; count];
         for (a, b) in (0..count).flat_map(|a| (a..count).map(move |b| (a, b))) {
             let ((branch, first), (other_branch, second)) = (&self.accesses[a], &self.accesses[b]);
@@ -124,7 +162,9 @@ impl Sharing {
             let moves = |access: &Access| access.region.mentions(binder.index);
             evaluator.value(&binder.count).least > 1 && !moves(a) && !moves(b)
         });
-        always(a) && always(b) && in_all_replicas
+        always(a)
+            && always(b)
+            && in_all_replicas
             && evaluator.must_overlap(&a.region.path, &b.region.path)
     }
 
@@ -134,19 +174,28 @@ impl Sharing {
         program: &Program,
         evaluator: &mut Evaluator,
     ) -> Result<(), Refusal> {
-        let rank = self.accesses.iter().map(|(_, access)| access.region.path.len()).max();
+        let rank = self
+            .accesses
+            .iter()
+            .map(|(_, access)| access.region.path.len())
+            .max();
         let mut claims = Claims::new(rank.unwrap_or(0));
         let claim_all = |claims: &mut Claims, evaluator: &mut Evaluator, replica: usize| {
-            self.accesses.iter().enumerate().try_for_each(|(position, (branch, access))| {
-                claims.add(evaluator, branch + replica, (position, access), |_| {})
-            })
+            self.accesses
+                .iter()
+                .enumerate()
+                .try_for_each(|(position, (branch, access))| {
+                    claims.add(evaluator, branch + replica, (position, access), |_| {})
+                })
         };
         let mut clash = None;
         match &self.replicator {
             None => claim_all(&mut claims, evaluator, 0)?,
             Some(binder) => {
                 // Indices that are not known are stood for by two replicas that may have any.
-                let exact = evaluator.exact_indices(binder).map(|all| all.map(Into::into));
+                let exact = evaluator
+                    .exact_indices(binder)
+                    .map(|all| all.map(Into::into));
                 let two = exact.is_none().then(|| [evaluator.indices(binder); 2]);
                 let indices = exact.into_iter().flatten().chain(two.into_iter().flatten());
                 for (replica, index) in indices.enumerate() {
@@ -167,10 +216,16 @@ impl Sharing {
         if clash.is_none() {
             clash = claims.clash(evaluator)?;
         }
-        let parties = if self.replicator.is_some() { "replicas" } else { "branches" };
+        let parties = if self.replicator.is_some() {
+            "replicas"
+        } else {
+            "branches"
+        };
         let parties = format!("two {parties} of this PAR");
         clash.map_or(Ok(()), |clash| {
-            let accesses = clash.claims.map(|claim| &self.accesses[claim.access as usize].1);
+            let accesses = clash
+                .claims
+                .map(|claim| &self.accesses[claim.access as usize].1);
             Err(describe_clash(&program[self.name], &clash, accesses, &parties).into())
         })
     }
@@ -221,7 +276,11 @@ pub(crate) fn describe_clash(
     };
     let (earlier, later) = (first.mode.participle(), second.mode.participle());
     let alike = first.mode == second.mode;
-    let verbs = if alike { earlier.to_owned() } else { format!("{earlier} and {later}") };
+    let verbs = if alike {
+        earlier.to_owned()
+    } else {
+        format!("{earlier} and {later}")
+    };
     let mut error = Diagnostic::error(second.span, format!("{subject} {verbs} in {parties}"));
     error = if first.span == second.span {
         error.label(format!("{verbs} here by both"))
@@ -234,7 +293,10 @@ pub(crate) fn describe_clash(
     };
     for access in [first, second] {
         if error.labels.iter().all(|label| label.span != access.origin) {
-            error = error.also(access.origin, format!("where it is {}", access.mode.participle()));
+            error = error.also(
+                access.origin,
+                format!("where it is {}", access.mode.participle()),
+            );
         }
     }
     error.help(match second.mode {

@@ -43,8 +43,12 @@ impl Place {
                 for (position, entry) in (0..).map(Term::from).zip(entries) {
                     let mut region = region.clone();
                     for Range { low, high } in step.iter().flatten() {
-                        region.context.guard(&Term::apply(Dyadic::LessOrEqual, low, &position));
-                        region.context.guard(&Term::apply(Dyadic::Less, &position, high));
+                        region
+                            .context
+                            .guard(&Term::apply(Dyadic::LessOrEqual, low, &position));
+                        region
+                            .context
+                            .guard(&Term::apply(Dyadic::Less, &position, high));
                     }
                     if region.context.simplify() {
                         entry.project(region, visit);
@@ -55,7 +59,13 @@ impl Place {
                 flatten(lengths, &mut region);
                 whole.project(region, visit);
             }
-            Self::Opaque(whole) => whole.project(Region { path: Vec::new(), ..region }, visit),
+            Self::Opaque(whole) => whole.project(
+                Region {
+                    path: Vec::new(),
+                    ..region
+                },
+                visit,
+            ),
         }
     }
 }
@@ -67,7 +77,10 @@ fn narrow_to(window: &Range, region: &mut Region) {
     }
     let step = &mut region.path[0];
     for range in step.iter_mut() {
-        *range = Range { low: range.low.plus(&window.low), high: range.high.plus(&window.low) };
+        *range = Range {
+            low: range.low.plus(&window.low),
+            high: range.high.plus(&window.low),
+        };
     }
     // A constant that is outside the window is an error before anything is touched.
     if step.iter().all(|range| range.as_constants().is_none()) {
@@ -77,19 +90,26 @@ fn narrow_to(window: &Range, region: &mut Region) {
 
 /// Makes a region of an array with these lengths one of the same elements in a single row.
 fn flatten(lengths: &[Term], region: &mut Region) {
-    let (mut first, mut last) = (Term::from(0), Term::from(0));
+    let zero = Term::from(0);
+    let (mut first, mut last) = (zero.clone(), zero.clone());
     for (dimension, length) in lengths.iter().enumerate() {
         let range = region.path.get(dimension).and_then(|step| step.first());
-        let (low, high) = range.map_or((&0.into(), length), |range| (&range.low, &range.high));
+        let (low, high) = range.map_or((&zero, length), |range| (&range.low, &range.high));
         first = first.times(length).plus(low);
         last = last.times(length).plus(&high.offset(-1));
     }
-    region.path = vec![vec![Range { low: first, high: last.offset(1) }]];
+    region.path = vec![vec![Range {
+        low: first,
+        high: last.offset(1),
+    }]];
 }
 
 impl<'p> Walker<'p> {
     pub(super) fn is_value(&self, name: NameId) -> bool {
-        matches!(self.program[name].kind, NameKind::Value | NameKind::ValueParameter | NameKind::Index)
+        matches!(
+            self.program[name].kind,
+            NameKind::Value | NameKind::ValueParameter | NameKind::Index
+        )
     }
 
     /// Records what finding the element reads, but no use of the element itself.
@@ -97,7 +117,11 @@ impl<'p> Walker<'p> {
         match &element.kind {
             ElementKind::Name(name) => {
                 self.mention(*name, element.span);
-                if self.is_value(*name) { Place::Value } else { Place::Name(*name) }
+                if self.is_value(*name) {
+                    Place::Value
+                } else {
+                    Place::Name(*name)
+                }
             }
             ElementKind::Subscript { array, index } => {
                 let whole = self.locate(array);
@@ -110,7 +134,11 @@ impl<'p> Walker<'p> {
             ElementKind::Field { record, field } => {
                 Place::Part(self.locate(record).into(), (*field as i64).into())
             }
-            ElementKind::Segment { array, start, count } => {
+            ElementKind::Segment {
+                array,
+                start,
+                count,
+            } => {
                 let whole = self.locate(array);
                 self.expression(start);
                 count.iter().for_each(|count| self.expression(count));
@@ -139,7 +167,9 @@ impl<'p> Walker<'p> {
             ExpressionKind::Constant(Constant::Int(value)) => (*value).into(),
             ExpressionKind::Constant(Constant::Bytes(table)) => self.evaluator.address_of(table),
             ExpressionKind::Element(element) => match (&element.kind, element.ty.scalar()) {
-                (ElementKind::Name(_) | ElementKind::Value(_), _) | (_, None) => self.address(element),
+                (ElementKind::Name(_) | ElementKind::Value(_), _) | (_, None) => {
+                    self.address(element)
+                }
                 (_, Some(scalar)) => Term::load(scalar, self.address(element)),
             },
             ExpressionKind::Monadic(Monadic::Negate, operand) => self.term(operand).scaled(-1),
@@ -171,12 +201,18 @@ impl<'p> Walker<'p> {
             ElementKind::Subscript { array, index } => component(array, index),
             ElementKind::Segment { array, start, .. } => component(array, start),
             ElementKind::Field { record, field } => match &record.ty {
-                Type::Record(layout) => self.address(record).offset(layout.fields[*field].offset.into()),
+                Type::Record(layout) => self
+                    .address(record)
+                    .offset(layout.fields[*field].offset.into()),
                 _ => Term::unknown(),
             },
             ElementKind::Value(value) => self.term(value),
             ElementKind::Name(name) if self.is_value(*name) => self.symbol(Symbol::Value(*name)),
-            ElementKind::Name(name) => self.contents.get(name).cloned().unwrap_or_else(Term::unknown),
+            ElementKind::Name(name) => self
+                .contents
+                .get(name)
+                .cloned()
+                .unwrap_or_else(Term::unknown),
             ElementKind::Table(_) => Term::unknown(),
         }
     }
@@ -189,8 +225,12 @@ impl<'p> Walker<'p> {
             ElementKind::Name(name) => self.symbol(Symbol::Length(*name, dimension)),
             ElementKind::Subscript { array, .. } => self.length(array, dimension + 1),
             ElementKind::Segment { array, .. } if dimension > 0 => self.length(array, dimension),
-            ElementKind::Segment { count: Some(count), .. } => self.term(count),
-            ElementKind::Segment { array, start, .. } => self.length(array, 0).minus(&self.term(start)),
+            ElementKind::Segment {
+                count: Some(count), ..
+            } => self.term(count),
+            ElementKind::Segment { array, start, .. } => {
+                self.length(array, 0).minus(&self.term(start))
+            }
             ElementKind::Table(entries) if dimension > 0 && !entries.is_empty() => {
                 self.length(&entries[0], dimension - 1)
             }
@@ -238,7 +278,12 @@ impl<'p> Walker<'p> {
 }
 
 pub(super) fn look_up(values: &[(Symbol, Term)]) -> impl Fn(Symbol) -> Option<Term> {
-    |symbol| values.iter().find(|(bound, _)| *bound == symbol).map(|(_, value)| value.clone())
+    |symbol| {
+        values
+            .iter()
+            .find(|(bound, _)| *bound == symbol)
+            .map(|(_, value)| value.clone())
+    }
 }
 
 pub(super) fn open_dimensions(ty: &Type) -> impl Iterator<Item = usize> + use<> {
@@ -247,13 +292,23 @@ pub(super) fn open_dimensions(ty: &Type) -> impl Iterator<Item = usize> + use<> 
 }
 
 pub(super) fn known_length(ty: &Type, dimension: usize) -> Option<Term> {
-    ty.dimensions().get(dimension)?.map(|length| i64::from(length).into())
+    ty.dimensions()
+        .get(dimension)?
+        .map(|length| i64::from(length).into())
 }
 
 fn depends_on_width(operator: Dyadic) -> bool {
     use Dyadic::*;
     matches!(
         operator,
-        WrappingAdd | WrappingSubtract | WrappingMultiply | BitAnd | BitOr | BitXor | ShiftLeft | ShiftRight | After
+        WrappingAdd
+            | WrappingSubtract
+            | WrappingMultiply
+            | BitAnd
+            | BitOr
+            | BitXor
+            | ShiftLeft
+            | ShiftRight
+            | After
     )
 }

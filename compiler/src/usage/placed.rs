@@ -31,24 +31,47 @@ impl<'p> Walker<'p> {
         self.frame.entered = outer;
         let mut captures = BTreeSet::new();
         for processor in &mut found {
-            processor.mentions.retain(|(name, _)| self.declared[name.0 as usize] < entered);
-            processor.mentions.iter().for_each(|&(name, span)| self.check_capture(name, span));
+            processor
+                .mentions
+                .retain(|(name, _)| self.declared[name.0 as usize] < entered);
+            processor
+                .mentions
+                .iter()
+                .for_each(|&(name, span)| self.check_capture(name, span));
             captures.extend(processor.mentions.iter().map(|(name, _)| *name));
         }
         let captures = Vec::from_iter(captures);
-        let bodies = found.into_iter().map(|found| self.leave_processor(found, &captures)).collect();
-        let template = Template { id: par.id, captures, bodies };
+        let bodies = found
+            .into_iter()
+            .map(|found| self.leave_processor(found, &captures))
+            .collect();
+        let template = Template {
+            id: par.id,
+            captures,
+            bodies,
+        };
         let symbols = template.symbols();
-        let pending = self.obligations.raise(Question::Placements(template), span, symbols);
+        let pending = self
+            .obligations
+            .raise(Question::Placements(template), span, symbols);
         self.uses.pending.push(pending);
     }
 
     fn processors(&mut self, par: &'p Par) -> Vec<Found<'p>> {
-        let replicator = par.replicator.as_ref().map(|replicator| (replicator, self.bind(replicator)));
-        let mut found: Vec<_> = par.branches.iter().flat_map(|branch| self.branch(branch)).collect();
+        let replicator = par
+            .replicator
+            .as_ref()
+            .map(|replicator| (replicator, self.bind(replicator)));
+        let mut found: Vec<_> = par
+            .branches
+            .iter()
+            .flat_map(|branch| self.branch(branch))
+            .collect();
         if let Some(replicator) = replicator {
             self.evaluator.unbind();
-            found.iter_mut().for_each(|processor| processor.replicators.push(replicator.clone()));
+            found
+                .iter_mut()
+                .for_each(|processor| processor.replicators.push(replicator.clone()));
         }
         found
     }
@@ -57,7 +80,8 @@ impl<'p> Walker<'p> {
         match &branch.kind {
             ProcessKind::Par(par) => self.processors(par),
             ProcessKind::Processor { number, body } => {
-                let (mentions, uses) = self.mentioned_by(|this| this.gather(|this| this.process(body)));
+                let (mentions, uses) =
+                    self.mentioned_by(|this| this.gather(|this| this.process(body)));
                 self.gather(|this| this.expression(number));
                 vec![Found {
                     span: branch.span,
@@ -72,16 +96,26 @@ impl<'p> Walker<'p> {
             ProcessKind::Block(specifications, inner) => {
                 let (mentions, scope) = self.mentioned_by(|this| this.open(specifications));
                 let mut found = self.branch(inner);
-                let mut bodies: Vec<_> = found.iter_mut().map(|processor| &mut processor.uses).collect();
+                let mut bodies: Vec<_> = found
+                    .iter_mut()
+                    .map(|processor| &mut processor.uses)
+                    .collect();
                 let outside = self.close(scope, &mut bodies);
                 let outside = |symbol| outside.get(&symbol).cloned();
                 for processor in &mut found {
                     processor.number = processor.number.substitute(&outside);
-                    processor.replicators.iter_mut().for_each(|(_, binder)| binder.substitute(&outside));
+                    processor
+                        .replicators
+                        .iter_mut()
+                        .for_each(|(_, binder)| binder.substitute(&outside));
                     processor.mentions.extend(&mentions);
                     let body = std::mem::replace(&mut processor.process.kind, ProcessKind::Skip);
-                    let body = Process { kind: body, span: processor.process.span };
-                    processor.process.kind = ProcessKind::Block(specifications.clone(), body.into());
+                    let body = Process {
+                        kind: body,
+                        span: processor.process.span,
+                    };
+                    processor.process.kind =
+                        ProcessKind::Block(specifications.clone(), body.into());
                 }
                 found
             }
@@ -100,21 +134,38 @@ impl<'p> Walker<'p> {
         let (what, help) = match name.ty.base() {
             _ if self.is_value(id) => return,
             Type::Channel(_) => return,
-            Type::Timer => ("timer", "each processor has its own clock: declare the timer inside the PROCESSOR".into()),
-            Type::Port(_) => ("port", "each processor has its own memory: declare the port inside the PROCESSOR".into()),
+            Type::Timer => (
+                "timer",
+                "each processor has its own clock: declare the timer inside the PROCESSOR".into(),
+            ),
+            Type::Port(_) => (
+                "port",
+                "each processor has its own memory: declare the port inside the PROCESSOR".into(),
+            ),
             _ => (
                 "variable",
-                format!("processors share no memory: declare it inside the PROCESSOR, send it over a channel, or give each a copy with `VAL {text}.value IS {text}:` above the PLACED PAR"),
+                format!(
+                    "processors share no memory: declare it inside the PROCESSOR, send it over a channel, or give each a copy with `VAL {text}.value IS {text}:` above the PLACED PAR"
+                ),
             ),
         };
         let message = format!("the {what} `{text}` is used in a placement but declared outside it");
         let error = Diagnostic::error(span, message).label("used on a processor here");
-        self.errors.push(error.also(name.span, "declared here").help(help));
+        self.errors
+            .push(error.also(name.span, "declared here").help(help));
     }
 
     /// Hands a processor's uses to the code around the `PLACED PAR`.
     fn leave_processor(&mut self, found: Found<'p>, captures: &[NameId]) -> BodyTemplate {
-        let Found { span, number, number_span, replicators, process, mut uses, mentions } = found;
+        let Found {
+            span,
+            number,
+            number_span,
+            replicators,
+            process,
+            mut uses,
+            mentions,
+        } = found;
         uses.accesses.values_mut().for_each(|accesses| {
             accesses.retain(|access| matches!(access.mode, Mode::Input | Mode::Output));
         });
@@ -124,7 +175,8 @@ impl<'p> Walker<'p> {
         for region in uses.regions() {
             let mut guards = std::mem::take(&mut region.context.guards);
             guards.retain(|guard| {
-                guard.any_symbol(&mut |symbol| identity.contains(&symbol) || region.mentions(symbol))
+                guard
+                    .any_symbol(&mut |symbol| identity.contains(&symbol) || region.mentions(symbol))
                     || guard.as_constant().is_some()
             });
             region.context.guards = guards;
@@ -133,21 +185,45 @@ impl<'p> Walker<'p> {
         let mut ends = Vec::new();
         for (name, accesses) in &uses.accesses {
             let capture = position(name).into_iter();
-            ends.extend(capture.flat_map(|capture| accesses.iter().map(move |access| (capture, access.clone()))));
+            ends.extend(
+                capture.flat_map(|capture| {
+                    accesses.iter().map(move |access| (capture, access.clone()))
+                }),
+            );
         }
         for region in uses.regions() {
             region.processor.get_or_insert_with(|| number.clone());
         }
-        uses.pending.iter_mut().for_each(|pending| self.obligations.place(pending, &number));
-        replicators.iter().for_each(|(_, binder)| uses.replicate(binder));
+        uses.pending
+            .iter_mut()
+            .for_each(|pending| self.obligations.place(pending, &number));
+        replicators
+            .iter()
+            .for_each(|(_, binder)| uses.replicate(binder));
         self.uses.merge(uses);
         let values = mentions.iter().filter(|(name, _)| self.is_value(*name));
         let values: BTreeSet<u32> = values.filter_map(|(name, _)| position(name)).collect();
         let replicators = replicators.into_iter().rev();
         let (indices, binders) = replicators
-            .map(|(replicator, binder)| (replicator.index, (binder, replicator.start.span.to(replicator.count.span))))
+            .map(|(replicator, binder)| {
+                (
+                    replicator.index,
+                    (binder, replicator.start.span.to(replicator.count.span)),
+                )
+            })
             .unzip();
-        let body = Body { span, indices, process, values: values.into_iter().collect() };
-        BodyTemplate { body, number, number_span, binders, ends }
+        let body = Body {
+            span,
+            indices,
+            process,
+            values: values.into_iter().collect(),
+        };
+        BodyTemplate {
+            body,
+            number,
+            number_span,
+            binders,
+            ends,
+        }
     }
 }

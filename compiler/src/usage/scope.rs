@@ -12,7 +12,8 @@ use super::uses::Uses;
 use super::walk::Walker;
 use crate::placement::Wiring;
 use crate::tree::{
-    Allocation, Element, Expression, NameId, RoutineId, Specification, SpecificationKind, Type, View,
+    Allocation, Element, Expression, NameId, RoutineId, Specification, SpecificationKind, Type,
+    View,
 };
 
 /// A routine or a `PLACED PAR`: code that has only some of the names around it at run time.
@@ -42,8 +43,16 @@ pub(super) struct Scope<'p> {
 
 enum Entry<'p> {
     Declared(NameId),
-    Abbreviation { name: NameId, element: &'p Element, found: Place, view: View, locks: usize },
-    Value { locks: usize },
+    Abbreviation {
+        name: NameId,
+        element: &'p Element,
+        found: Place,
+        view: View,
+        locks: usize,
+    },
+    Value {
+        locks: usize,
+    },
 }
 
 impl<'p> Walker<'p> {
@@ -64,12 +73,20 @@ impl<'p> Walker<'p> {
     }
 
     fn define(&mut self, scope: &mut Scope, symbol: Symbol, term: Term) {
-        let definition = Definition { term, frame: self.frame.entered, mentioned: false };
+        let definition = Definition {
+            term,
+            frame: self.frame.entered,
+            mentioned: false,
+        };
         self.definitions.insert(symbol, definition);
         scope.symbols.push(symbol);
     }
 
-    pub(super) fn block(&mut self, specifications: &'p [Specification], body: impl FnOnce(&mut Self)) {
+    pub(super) fn block(
+        &mut self,
+        specifications: &'p [Specification],
+        body: impl FnOnce(&mut Self),
+    ) {
         let scope = self.open(specifications);
         let mut uses = self.gather(body);
         self.close(scope, &mut [&mut uses]);
@@ -77,7 +94,11 @@ impl<'p> Walker<'p> {
     }
 
     pub(super) fn open(&mut self, specifications: &'p [Specification]) -> Scope<'p> {
-        let mut scope = Scope { reads: Uses::default(), entries: Vec::new(), symbols: Vec::new() };
+        let mut scope = Scope {
+            reads: Uses::default(),
+            entries: Vec::new(),
+            symbols: Vec::new(),
+        };
         for specification in specifications {
             let reads = self.gather(|this| this.specify(specification, &mut scope));
             scope.reads.merge(reads);
@@ -91,23 +112,39 @@ impl<'p> Walker<'p> {
                 self.declare(*name);
                 scope.entries.push(Entry::Declared(*name));
             }
-            SpecificationKind::Abbreviate { name, element, view } => {
+            SpecificationKind::Abbreviate {
+                name,
+                element,
+                view,
+            } => {
                 self.abbreviate(*name, element, *view, scope);
             }
-            SpecificationKind::Value { name, value, view } => self.name_value(*name, value, *view, scope),
+            SpecificationKind::Value { name, value, view } => {
+                self.name_value(*name, value, *view, scope)
+            }
             SpecificationKind::Routine(routine) => drop(self.summary(*routine)),
             SpecificationKind::Place(_, Allocation::At(address)) => self.expression(address),
             SpecificationKind::Place(..) => {}
         }
     }
 
-    fn abbreviate(&mut self, name: NameId, element: &'p Element, view: View, scope: &mut Scope<'p>) {
+    fn abbreviate(
+        &mut self,
+        name: NameId,
+        element: &'p Element,
+        view: View,
+        scope: &mut Scope<'p>,
+    ) {
         let (names, found) = self.mentioned_by(|this| this.locate(element));
         let parts = self.whole(element, &found, Mode::Read);
         self.inherit_exemptions(name, parts.iter().map(|(root, _)| *root));
         for dimension in open_dimensions(&self.program[name].ty) {
             let same = view == View::Same || has_same_shape(&self.program[name].ty, &element.ty);
-            let length = if same { self.length(element, dimension) } else { Term::unknown() };
+            let length = if same {
+                self.length(element, dimension)
+            } else {
+                Term::unknown()
+            };
             self.define(scope, Symbol::Length(name, dimension), length);
         }
         let locks = self.locks.count();
@@ -115,26 +152,52 @@ impl<'p> Walker<'p> {
         self.take_parts(holder, parts, &names);
         self.freeze_reads(holder, &names);
         self.declare(name);
-        scope.entries.push(Entry::Abbreviation { name, element, found, view, locks });
+        scope.entries.push(Entry::Abbreviation {
+            name,
+            element,
+            found,
+            view,
+            locks,
+        });
     }
 
-    fn name_value(&mut self, name: NameId, value: &'p Expression, view: View, scope: &mut Scope<'p>) {
+    fn name_value(
+        &mut self,
+        name: NameId,
+        value: &'p Expression,
+        view: View,
+        scope: &mut Scope<'p>,
+    ) {
         let (names, ()) = self.mentioned_by(|this| this.expression(value));
         let same = view == View::Same;
-        let term = if same { self.term(value) } else { Term::unknown() };
+        let term = if same {
+            self.term(value)
+        } else {
+            Term::unknown()
+        };
         self.define(scope, Symbol::Value(name), term);
         for dimension in open_dimensions(&self.program[name].ty) {
-            let length = if same { self.value_length(value, dimension) } else { Term::unknown() };
+            let length = if same {
+                self.value_length(value, dimension)
+            } else {
+                Term::unknown()
+            };
             self.define(scope, Symbol::Length(name, dimension), length);
         }
-        scope.entries.push(Entry::Value { locks: self.locks.count() });
+        scope.entries.push(Entry::Value {
+            locks: self.locks.count(),
+        });
         self.freeze_reads(Holder::Abbreviation(name), &names);
         self.declare(name);
     }
 
     /// Rewrites each of `bodies` so that it mentions nothing of `scope`. Gives what the scope's
     /// symbols are to the outside.
-    pub(super) fn close(&mut self, scope: Scope<'p>, bodies: &mut [&mut Uses]) -> HashMap<Symbol, Term> {
+    pub(super) fn close(
+        &mut self,
+        scope: Scope<'p>,
+        bodies: &mut [&mut Uses],
+    ) -> HashMap<Symbol, Term> {
         for body in bodies.iter_mut() {
             let later = std::mem::replace(*body, scope.reads.clone());
             body.merge(later);
@@ -143,25 +206,37 @@ impl<'p> Walker<'p> {
             match entry {
                 Entry::Declared(name) => bodies.iter_mut().for_each(|body| self.retire(name, body)),
                 Entry::Value { locks } => self.locks.release(locks),
-                Entry::Abbreviation { name, element, found, view, locks } => {
+                Entry::Abbreviation {
+                    name,
+                    element,
+                    found,
+                    view,
+                    locks,
+                } => {
                     self.locks.release(locks);
                     if bodies.iter().any(|body| body.writes(name)) {
                         self.assigned_through(name, element, &found);
                     }
                     let place = self.seen_as(name, element, found, view);
-                    bodies.iter_mut().for_each(|body| resolve(name, &place, body));
+                    bodies
+                        .iter_mut()
+                        .for_each(|body| resolve(name, &place, body));
                 }
             }
         }
         let mut outside = HashMap::new();
         for symbol in scope.symbols {
             if let Some(definition) = self.definitions.remove(&symbol).filter(|it| it.mentioned) {
-                let term = definition.term.substitute(&|earlier| outside.get(&earlier).cloned());
+                let term = definition
+                    .term
+                    .substitute(&|earlier| outside.get(&earlier).cloned());
                 outside.insert(symbol, term);
             }
         }
         if !outside.is_empty() {
-            bodies.iter_mut().for_each(|body| body.substitute(&|symbol| outside.get(&symbol).cloned()));
+            bodies
+                .iter_mut()
+                .for_each(|body| body.substitute(&|symbol| outside.get(&symbol).cloned()));
         }
         outside
     }
@@ -172,7 +247,8 @@ impl<'p> Walker<'p> {
         if view == View::Same || has_same_shape(ty, &element.ty) {
             return found;
         }
-        let lengths = (0..ty.dimensions().len()).map(|d| known_length(ty, d).unwrap_or_else(Term::unknown));
+        let lengths =
+            (0..ty.dimensions().len()).map(|d| known_length(ty, d).unwrap_or_else(Term::unknown));
         if counts_alike(ty, &element.ty) && element.ty.dimensions().len() == 1 {
             Place::Flattened(found.into(), lengths.collect())
         } else {
@@ -184,19 +260,39 @@ impl<'p> Walker<'p> {
     /// leaves the question of whom it joins.
     pub(super) fn retire(&mut self, name: NameId, uses: &mut Uses) {
         let accesses = uses.accesses.remove(&name).unwrap_or_default();
-        if accesses.iter().any(|access| access.region.processor.is_some()) {
-            let symbols = accesses.iter().flat_map(|access| access.region.free_symbols()).collect();
+        if accesses
+            .iter()
+            .any(|access| access.region.processor.is_some())
+        {
+            let symbols = accesses
+                .iter()
+                .flat_map(|access| access.region.free_symbols())
+                .collect();
             let question = Question::Wiring(Wiring { name, accesses });
-            uses.pending.push(self.obligations.raise(question, self.program[name].span, symbols));
+            uses.pending.push(
+                self.obligations
+                    .raise(question, self.program[name].span, symbols),
+            );
         }
     }
 }
 
 fn resolve(name: NameId, place: &Place, uses: &mut Uses) {
     for access in uses.accesses.remove(&name).unwrap_or_default() {
-        let Access { mode, span, origin, .. } = access;
+        let Access {
+            mode, span, origin, ..
+        } = access;
         place.project(access.region, &mut |root, region| {
-            uses.add(root, Access { mode, region, span, origin, element: None });
+            uses.add(
+                root,
+                Access {
+                    mode,
+                    region,
+                    span,
+                    origin,
+                    element: None,
+                },
+            );
         });
     }
 }
@@ -208,6 +304,10 @@ fn counts_alike(a: &Type, b: &Type) -> bool {
 
 fn has_same_shape(a: &Type, b: &Type) -> bool {
     let (ours, theirs) = (a.dimensions(), b.dimensions());
-    let inner_agree = ours.iter().zip(&theirs).skip(1).all(|(a, b)| a.is_some() && a == b);
+    let inner_agree = ours
+        .iter()
+        .zip(&theirs)
+        .skip(1)
+        .all(|(a, b)| a.is_some() && a == b);
     counts_alike(a, b) && ours.len() == theirs.len() && inner_agree
 }

@@ -36,7 +36,11 @@ pub(crate) struct Claims {
 impl Claims {
     /// `rank` is the length of the longest path.
     pub(crate) fn new(rank: usize) -> Self {
-        Self { rank: rank.max(1), claims: Vec::new(), runs: Vec::new() }
+        Self {
+            rank: rank.max(1),
+            claims: Vec::new(),
+            runs: Vec::new(),
+        }
     }
 
     /// Claims what `access` touches with the present bindings, and shows `visit` each box.
@@ -50,7 +54,8 @@ impl Claims {
         let path = &access.region.path;
         evaluator.for_each(&access.region.context, &mut |evaluator| {
             let first = self.runs.len();
-            self.runs.extend(path.iter().map_while(|step| evaluator.run(step)));
+            self.runs
+                .extend(path.iter().map_while(|step| evaluator.run(step)));
             if self.runs.len() < first + path.len() {
                 self.runs.truncate(first);
                 return Ok(());

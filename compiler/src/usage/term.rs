@@ -56,7 +56,12 @@ impl Atom {
 
 impl From<i64> for Term {
     fn from(constant: i64) -> Self {
-        Self { constant, parts: None, atoms: 0, vague: false }
+        Self {
+            constant,
+            parts: None,
+            atoms: 0,
+            vague: false,
+        }
     }
 }
 
@@ -75,7 +80,12 @@ impl From<Atom> for Term {
 impl Term {
     pub(crate) fn unknown() -> Self {
         let parts = Some(Rc::from([(Atom::Unknown, 1)]));
-        Self { constant: 0, parts, atoms: 1, vague: true }
+        Self {
+            constant: 0,
+            parts,
+            atoms: 1,
+            vague: true,
+        }
     }
 
     fn sum(constant: i64, mut parts: Vec<(Atom, i64)>) -> Self {
@@ -101,7 +111,12 @@ impl Term {
         }
         let vague = merged.iter().any(|(atom, _)| atom.is_vague());
         let parts = (!merged.is_empty()).then(|| merged.into());
-        Self { constant, parts, atoms, vague }
+        Self {
+            constant,
+            parts,
+            atoms,
+            vague,
+        }
     }
 
     /// `left operator right`, for `INT`s, or for any integers if the operator cannot wrap.
@@ -124,8 +139,14 @@ impl Term {
         };
         match (self.as_constant(), other.as_constant()) {
             _ if self.is_unknown() || other.is_unknown() => Self::unknown(),
-            (_, Some(_)) => Self { constant, ..self.clone() },
-            (Some(_), _) => Self { constant, ..other.clone() },
+            (_, Some(_)) => Self {
+                constant,
+                ..self.clone()
+            },
+            (Some(_), _) => Self {
+                constant,
+                ..other.clone()
+            },
             _ => Self::sum(constant, [self.parts(), other.parts()].concat()),
         }
     }
@@ -157,8 +178,13 @@ impl Term {
         if self.atoms * other.atoms > ATOMS {
             return Self::unknown();
         }
-        let symbolic = Self { constant: 0, ..other.clone() };
-        let mut product = self.scaled(other.constant).plus(&symbolic.scaled(self.constant));
+        let symbolic = Self {
+            constant: 0,
+            ..other.clone()
+        };
+        let mut product = self
+            .scaled(other.constant)
+            .plus(&symbolic.scaled(self.constant));
         for (left, a) in self.parts() {
             for (right, b) in other.parts() {
                 let (first, second) = (left.min(right).clone(), left.max(right).clone());
@@ -232,17 +258,21 @@ impl Term {
         if !self.any_symbol(&mut |symbol| values(symbol).is_some()) {
             return self.clone();
         }
-        self.parts().iter().fold(self.constant.into(), |sum, (atom, coefficient)| {
-            let value = match atom {
-                Atom::Symbol(symbol) => values(*symbol).unwrap_or_else(|| (*symbol).into()),
-                Atom::Unknown => Self::unknown(),
-                Atom::Apply(operator, left, right) => {
-                    Self::apply(*operator, &left.substitute(values), &right.substitute(values))
-                }
-                Atom::Load(scalar, address) => Self::load(*scalar, address.substitute(values)),
-            };
-            sum.plus(&value.scaled(*coefficient))
-        })
+        self.parts()
+            .iter()
+            .fold(self.constant.into(), |sum, (atom, coefficient)| {
+                let value = match atom {
+                    Atom::Symbol(symbol) => values(*symbol).unwrap_or_else(|| (*symbol).into()),
+                    Atom::Unknown => Self::unknown(),
+                    Atom::Apply(operator, left, right) => Self::apply(
+                        *operator,
+                        &left.substitute(values),
+                        &right.substitute(values),
+                    ),
+                    Atom::Load(scalar, address) => Self::load(*scalar, address.substitute(values)),
+                };
+                sum.plus(&value.scaled(*coefficient))
+            })
     }
 
     pub(crate) fn with(&self, symbol: Symbol, value: &Self) -> Self {

@@ -51,28 +51,40 @@ impl Uses {
     }
 
     pub(crate) fn writes(&self, name: NameId) -> bool {
-        self.of(name).iter().any(|access| access.mode == Mode::Write)
+        self.of(name)
+            .iter()
+            .any(|access| access.mode == Mode::Write)
     }
 
     pub(crate) fn regions(&mut self) -> impl Iterator<Item = &mut Region> {
-        self.accesses.values_mut().flatten().map(|access| &mut access.region)
+        self.accesses
+            .values_mut()
+            .flatten()
+            .map(|access| &mut access.region)
     }
 
     /// It all happens only if `condition` is true.
     pub(crate) fn guard(&mut self, condition: &Term) {
-        self.regions().for_each(|region| region.context.guard(condition));
-        self.pending.iter_mut().for_each(|pending| pending.guard(condition));
+        self.regions()
+            .for_each(|region| region.context.guard(condition));
+        self.pending
+            .iter_mut()
+            .for_each(|pending| pending.guard(condition));
     }
 
     /// It all happens for each index of `binder`.
     pub(crate) fn replicate(&mut self, binder: &Binder) {
         self.regions().for_each(|region| region.replicate(binder));
-        self.pending.iter_mut().for_each(|pending| pending.replicate(binder));
+        self.pending
+            .iter_mut()
+            .for_each(|pending| pending.replicate(binder));
     }
 
     pub(crate) fn substitute(&mut self, values: &impl Fn(Symbol) -> Option<Term>) {
         self.regions().for_each(|region| region.substitute(values));
-        self.pending.iter_mut().for_each(|pending| pending.substitute(values));
+        self.pending
+            .iter_mut()
+            .for_each(|pending| pending.substitute(values));
     }
 
     /// Makes it small enough to be a routine's summary.
@@ -81,7 +93,8 @@ impl Uses {
             list.retain_mut(|access| access.region.context.simplify());
             deduplicate(list);
             if is_heavy(list) {
-                list.iter_mut().for_each(|access| access.region.context.guards.clear());
+                list.iter_mut()
+                    .for_each(|access| access.region.context.guards.clear());
                 deduplicate(list);
             }
             if is_heavy(list) {
@@ -110,7 +123,9 @@ fn deduplicate(list: &mut Vec<Access>) {
     let mut seen = HashSet::new();
     let mut whole_modes = Vec::new();
     let is_new = |access| {
-        let &Access { mode, ref region, .. } = access;
+        let &Access {
+            mode, ref region, ..
+        } = access;
         if region.processor.is_none() && whole_modes.contains(&mode) {
             return false;
         }
@@ -129,15 +144,30 @@ fn widen(list: &mut Vec<Access>) {
     let mut widest: BTreeMap<Mode, (Access, i64, i64)> = BTreeMap::new();
     for access in list.drain(..) {
         let hull = access.region.hull();
-        let constant = hull.first().and_then(|step| step.iter().find_map(Range::as_constants));
+        let constant = hull
+            .first()
+            .and_then(|step| step.iter().find_map(Range::as_constants));
         let (low, high) = constant.unwrap_or((0, i32::MAX.into()));
         let entry = widest.entry(access.mode).or_insert((access, low, high));
         (entry.1, entry.2) = (entry.1.min(low), entry.2.max(high));
     }
     list.extend(widest.into_values().map(|(access, low, high)| {
-        let range = Range { low: low.into(), high: high.into() };
+        let range = Range {
+            low: low.into(),
+            high: high.into(),
+        };
         let bounded = high < i32::MAX.into();
-        let path = if bounded { vec![vec![range]] } else { Vec::new() };
-        Access { region: Region { path, ..Region::default() }, ..access }
+        let path = if bounded {
+            vec![vec![range]]
+        } else {
+            Vec::new()
+        };
+        Access {
+            region: Region {
+                path,
+                ..Region::default()
+            },
+            ..access
+        }
     }));
 }

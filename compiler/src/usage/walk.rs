@@ -75,9 +75,20 @@ pub(crate) fn walk(program: &Program) -> Findings {
     for channel in uses.accesses.keys().copied().collect::<Vec<_>>() {
         walker.retire(channel, &mut uses);
     }
-    let Walker { mut errors, overlaps, mut obligations, mut evaluator, .. } = walker;
+    let Walker {
+        mut errors,
+        overlaps,
+        mut obligations,
+        mut evaluator,
+        ..
+    } = walker;
     errors.extend(obligations.settle(uses.pending, &mut evaluator).err());
-    Findings { errors, overlaps, obligations, evaluator }
+    Findings {
+        errors,
+        overlaps,
+        obligations,
+        evaluator,
+    }
 }
 
 impl<'p> Walker<'p> {
@@ -107,7 +118,9 @@ impl<'p> Walker<'p> {
         let mut inner = std::mem::replace(&mut self.mentions, outer).unwrap_or_default();
         inner.sort_by_key(|(name, _)| *name);
         inner.dedup_by_key(|(name, _)| *name);
-        inner.iter().for_each(|&(name, span)| self.mention(name, span));
+        inner
+            .iter()
+            .for_each(|&(name, span)| self.mention(name, span));
         (inner, result)
     }
 
@@ -128,7 +141,8 @@ impl<'p> Walker<'p> {
             ProcessKind::Output { channel, items, .. } => {
                 self.touch(channel, Mode::Output);
                 for item in items {
-                    let (OutputItem::Value(value) | OutputItem::Counted { array: value, .. }) = item;
+                    let (OutputItem::Value(value) | OutputItem::Counted { array: value, .. }) =
+                        item;
                     if let OutputItem::Counted { count, .. } = item {
                         self.expression(count);
                     }
@@ -153,7 +167,9 @@ impl<'p> Walker<'p> {
             ProcessKind::Par(par) => self.parallel(par, process.span),
             ProcessKind::Processor { body, .. } => self.process(body),
             ProcessKind::Alt { alternatives, .. } => {
-                alternatives.iter().for_each(|alternative| self.alternative(alternative));
+                alternatives
+                    .iter()
+                    .for_each(|alternative| self.alternative(alternative));
             }
             ProcessKind::Call(call) => self.call(call),
             ProcessKind::Block(specifications, body) => {
@@ -175,7 +191,8 @@ impl<'p> Walker<'p> {
             step: replicator.step.as_ref().map_or(1.into(), value),
         };
         self.declare(replicator.index);
-        self.evaluator.bind(binder.index, self.evaluator.indices(&binder));
+        self.evaluator
+            .bind(binder.index, self.evaluator.indices(&binder));
         binder
     }
 
@@ -189,7 +206,9 @@ impl<'p> Walker<'p> {
 
     fn guarded(&mut self, conditions: &[Term], body: impl FnOnce(&mut Self)) {
         let mut conjuncts = Vec::new();
-        conditions.iter().for_each(|condition| split(condition, &mut conjuncts));
+        conditions
+            .iter()
+            .for_each(|condition| split(condition, &mut conjuncts));
         if conjuncts.is_empty() {
             return body(self);
         }
@@ -210,7 +229,11 @@ impl<'p> Walker<'p> {
             known.insert(0, holds.clone());
             self.guarded(&known, |this| this.process(body));
             // What follows a `TRUE` choice is still held to the rules.
-            known[0] = if holds.as_constant().is_some() { Term::unknown() } else { holds.negation() };
+            known[0] = if holds.as_constant().is_some() {
+                Term::unknown()
+            } else {
+                holds.negation()
+            };
             known.retain(Term::is_rigid);
             known.truncate(super::access::GUARDS);
         }
@@ -220,8 +243,12 @@ impl<'p> Walker<'p> {
         match choice {
             Choice::Guarded(..) => self.choices(std::slice::from_ref(choice)),
             Choice::Nested(choices) => self.choices(choices),
-            Choice::Replicated(replicator, inner) => self.replicated(replicator, |this| this.choice(inner)),
-            Choice::Block(specifications, inner) => self.block(specifications, |this| this.choice(inner)),
+            Choice::Replicated(replicator, inner) => {
+                self.replicated(replicator, |this| this.choice(inner))
+            }
+            Choice::Block(specifications, inner) => {
+                self.block(specifications, |this| this.choice(inner))
+            }
         }
     }
 
@@ -244,15 +271,23 @@ impl<'p> Walker<'p> {
     fn alternative(&mut self, alternative: &'p Alternative) {
         match alternative {
             Alternative::Guarded(guarded) => {
-                guarded.condition.iter().for_each(|condition| self.expression(condition));
-                let condition = guarded.condition.as_ref().map(|condition| self.term(condition));
+                guarded
+                    .condition
+                    .iter()
+                    .for_each(|condition| self.expression(condition));
+                let condition = guarded
+                    .condition
+                    .as_ref()
+                    .map(|condition| self.term(condition));
                 self.guarded(condition.as_slice(), |this| {
                     guarded.input.iter().for_each(|input| this.input(input));
                     this.process(&guarded.body);
                 });
             }
             Alternative::Nested { alternatives, .. } => {
-                alternatives.iter().for_each(|inner| self.alternative(inner));
+                alternatives
+                    .iter()
+                    .for_each(|inner| self.alternative(inner));
             }
             Alternative::Replicated(replicator, inner) => {
                 self.replicated(replicator, |this| this.alternative(inner));
@@ -265,7 +300,11 @@ impl<'p> Walker<'p> {
 
     fn input(&mut self, input: &'p Input) {
         match input {
-            Input::Channel { channel, items, during } => {
+            Input::Channel {
+                channel,
+                items,
+                during,
+            } => {
                 self.touch(channel, Mode::Input);
                 self.receive(items);
                 during.iter().for_each(|process| self.process(process));
@@ -275,7 +314,10 @@ impl<'p> Walker<'p> {
                 for variant in variants {
                     self.block(&variant.specifications, |this| {
                         this.receive(&variant.items);
-                        variant.during.iter().for_each(|process| this.process(process));
+                        variant
+                            .during
+                            .iter()
+                            .for_each(|process| this.process(process));
                         this.process(&variant.body);
                     });
                 }
@@ -316,7 +358,10 @@ impl<'p> Walker<'p> {
     fn inline_value_process(&mut self, valof: &'p ValueProcess) {
         let mut uses = self.gather(|this| drop(this.value_process(valof)));
         // Their subscripts may mention the value process's own names.
-        uses.accesses.values_mut().flatten().for_each(|access| access.element = None);
+        uses.accesses
+            .values_mut()
+            .flatten()
+            .for_each(|access| access.element = None);
         self.uses.merge(uses);
     }
 
@@ -344,7 +389,9 @@ impl<'p> Walker<'p> {
                 self.expression(left);
                 self.expression(right);
             }
-            ExpressionKind::Size(array) | ExpressionKind::BytesIn(array) => drop(self.locate(array)),
+            ExpressionKind::Size(array) | ExpressionKind::BytesIn(array) => {
+                drop(self.locate(array))
+            }
             ExpressionKind::Table(values) => values.iter().for_each(|value| self.expression(value)),
             ExpressionKind::Call(call) => self.call(call),
             ExpressionKind::ValueProcess(valof) => self.inline_value_process(valof),
@@ -371,16 +418,29 @@ impl<'p> Walker<'p> {
         place: &super::place::Place,
         mode: Mode,
     ) -> Vec<(NameId, Access)> {
-        if let (ElementKind::Table(entries), super::place::Place::Table(places)) = (&element.kind, place) {
+        if let (ElementKind::Table(entries), super::place::Place::Table(places)) =
+            (&element.kind, place)
+        {
             let entries = entries.iter().zip(places);
-            return entries.flat_map(|(entry, place)| self.whole(entry, place, mode)).collect();
+            return entries
+                .flat_map(|(entry, place)| self.whole(entry, place, mode))
+                .collect();
         }
         let position = element.root().map(|_| self.elements.len());
         self.elements.push(element);
         let mut accesses = Vec::new();
         place.project(Region::default(), &mut |name, region| {
             let span = element.span;
-            accesses.push((name, Access { mode, region, span, origin: span, element: position }));
+            accesses.push((
+                name,
+                Access {
+                    mode,
+                    region,
+                    span,
+                    origin: span,
+                    element: position,
+                },
+            ));
         });
         accesses
     }
