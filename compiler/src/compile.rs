@@ -2,9 +2,13 @@
 
 use std::path::Path;
 
-use occrun_proto::bytecode::Program;
+use occrun_proto::bytecode::{FunctionId, Program, SourceFile, VerifyError};
 
-use crate::{Diagnostic, Failure, MessageFormat, Options, SourceMap, SourceProvider};
+use crate::emit::{Behaviours, emit};
+use crate::lower::{Lowered, lower};
+use crate::{
+    Analysis, Checked, Diagnostic, Failure, MessageFormat, Options, SourceMap, SourceProvider, tree,
+};
 
 /// A program that is ready to run.
 #[derive(Debug)]
@@ -31,9 +35,73 @@ pub fn compile(
     files: &dyn SourceProvider,
     options: &Options,
 ) -> Result<Compiled, Failure> {
-    let checked = crate::check(path, files, options)?;
-    Err(Failure {
-        sources: checked.program.sources,
-        diagnostics: vec![Diagnostic::general("there is no code generator")],
+    let Checked {
+        program: mut tree,
+        mut warnings,
+    } = crate::check(path, files, options)?;
+    crate::with_deep_stack(move || {
+        let program = crate::analyse(&mut tree).and_then(|mut analysis| {
+            warnings.append(&mut analysis.warnings);
+            generate(&tree, analysis, options)
+        });
+        let sources = tree.sources;
+        match program {
+            Ok(program) => Ok(Compiled {
+                program,
+                warnings,
+                sources,
+            }),
+            Err(mut errors) => {
+                warnings.append(&mut errors);
+                Err(Failure {
+                    sources,
+                    diagnostics: warnings,
+                })
+            }
+        }
     })
+}
+
+fn generate(
+    tree: &tree::Program,
+    analysis: Analysis,
+    options: &Options,
+) -> Result<Program, Vec<Diagnostic>> {
+    let Lowered {
+        procedures,
+        mut image,
+        sites,
+        spans,
+    } = lower(tree, &analysis, options.error_mode)?;
+    let mut behaviours = Behaviours::default();
+    for (procedure, id) in procedures.into_iter().zip(0..) {
+        let (function, behaviour) = emit(procedure, &behaviours);
+        behaviours.push(behaviour);
+        image.functions.insert(FunctionId(id), function);
+    }
+    let files = tree.sources.files().iter().map(|file| SourceFile {
+        name: file.name.clone(),
+        text: file.text.clone(),
+        built_in: file.built_in,
+    });
+    let image = image.slice(true, |_| true);
+    let program = Program {
+        image,
+        network: analysis.network,
+        sites,
+        files: files.collect(),
+    };
+    match program.verify() {
+        Ok(()) => Ok(program),
+        Err(VerifyError::TooLarge {
+            function, limit, ..
+        }) => Err(vec![Diagnostic::error(
+            spans[function.index()],
+            format!("this is too large: {limit}"),
+        )]),
+        Err(error) => Err(vec![
+            Diagnostic::general(format!("the compiler made invalid bytecode: {error}"))
+                .help("this is a fault in occrun, not in the program"),
+        ]),
+    }
 }

@@ -1,0 +1,357 @@
+//! From the intermediate form to bytecode: blocks for the constructs, registers for the values.
+
+mod behaviour;
+mod values;
+
+use std::collections::HashMap;
+
+use occrun_proto::bytecode::{
+    BinaryOp, Block, BlockId, Comparison, Conversion, Fault, Function, Instruction, Reg, SiteId,
+    Terminator, Type,
+};
+
+pub(crate) use behaviour::{Behaviour, Behaviours};
+
+use crate::ir::{Construct, Counter, Graph, Label, Op, Procedure, Shape, Statement, Value};
+use behaviour::LoopBehaviour;
+use values::Schedule;
+
+/// Makes a function of a procedure. `callees` covers every procedure that it calls.
+pub(crate) fn emit(procedure: Procedure, callees: &Behaviours) -> (Function, Behaviour) {
+    let (behaviour, loops) = behaviour::study(&procedure.code, callees);
+    let mut emitter = Emitter {
+        function: Function {
+            name: procedure.name,
+            parameters: procedure.parameters.len() as u32,
+            results: procedure.results,
+            locals: procedure.locals,
+            channels: procedure.channels,
+            ..Function::default()
+        },
+        graph: procedure.graph,
+        callees,
+        loops,
+        current: BlockId(0),
+        variables: Vec::new(),
+        targets: HashMap::new(),
+        schedule: Schedule::default(),
+    };
+    emitter.block();
+    for parameter in procedure.parameters {
+        emitter.define(parameter);
+    }
+    emitter.variables = procedure
+        .variables
+        .iter()
+        .map(|&ty| emitter.register(ty))
+        .collect();
+    emitter.region(&procedure.code);
+    (emitter.function, behaviour)
+}
+
+/// Where the jumps to a construct go.
+#[derive(Clone)]
+struct Target {
+    block: BlockId,
+    registers: Vec<Reg>,
+}
+
+struct Emitter<'a> {
+    function: Function,
+    graph: Graph,
+    callees: &'a Behaviours,
+    loops: HashMap<Label, LoopBehaviour>,
+    current: BlockId,
+    variables: Vec<Reg>,
+    targets: HashMap<Label, Target>,
+    schedule: Schedule,
+}
+
+impl Emitter<'_> {
+    fn register(&mut self, ty: Type) -> Reg {
+        self.function.registers.push(ty);
+        Reg(self.function.registers.len() as u32 - 1)
+    }
+
+    /// A new block. Until it is ended it loops for ever, which is valid where nothing reaches it.
+    fn block(&mut self) -> BlockId {
+        let id = BlockId(self.function.blocks.len() as u32);
+        let terminator = Terminator::Jump(id);
+        self.function.blocks.push(Block {
+            instructions: Vec::new(),
+            terminator,
+            poll: None,
+        });
+        id
+    }
+
+    fn push(&mut self, instruction: Instruction) {
+        self.function.blocks[self.current.index()]
+            .instructions
+            .push(instruction);
+    }
+
+    fn end(&mut self, terminator: Terminator) {
+        self.function.blocks[self.current.index()].terminator = terminator;
+    }
+
+    /// Ends this block with a jump to the next.
+    fn continue_in(&mut self, block: BlockId) {
+        self.end(Terminator::Jump(block));
+        self.current = block;
+    }
+
+    fn region(&mut self, region: &[Statement]) {
+        let outer = self.schedule.enter_scope();
+        region
+            .iter()
+            .for_each(|statement| self.statement(statement));
+        self.schedule.leave_scope(outer);
+    }
+
+    /// Emits a region that starts a block of its own.
+    fn arm(&mut self, region: &[Statement]) -> BlockId {
+        let (from, start) = (self.current, self.block());
+        self.current = start;
+        self.region(region);
+        self.current = from;
+        start
+    }
+
+    fn statement(&mut self, statement: &Statement) {
+        match statement {
+            Statement::Do(instruction) => self.instruction(instruction.clone()),
+            Statement::Let(value) => self.anchor(*value),
+            Statement::Assume(_) => {}
+            Statement::Get { to, variable } => {
+                let to = self.define(*to);
+                self.push(Instruction::Copy {
+                    to,
+                    from: self.variables[variable.0],
+                });
+            }
+            Statement::Set { variable, value } => {
+                let from = self.value(*value);
+                self.push(Instruction::Copy {
+                    to: self.variables[variable.0],
+                    from,
+                });
+            }
+            Statement::If { condition, then } => self.branch(*condition, then),
+            Statement::Switch {
+                selector,
+                cases,
+                default,
+            } => {
+                let selector = self.value(*selector);
+                let mut table = Vec::new();
+                for (values, region) in cases {
+                    let block = self.arm(region);
+                    table.extend(values.iter().map(|&value| (value, block)));
+                }
+                let default = self.arm(default);
+                self.end(Terminator::Switch {
+                    selector,
+                    cases: table,
+                    default,
+                });
+            }
+            Statement::Construct(construct) => match construct.shape {
+                Shape::Block => self.exit_block(construct),
+                Shape::Loop(trips) => self.open_loop(construct, trips.site),
+                Shape::For(trips, counter) => self.counted_loop(construct, counter, trips.site),
+            },
+            Statement::Jump { label, arguments } => self.jump(*label, arguments),
+            Statement::Return(values) => {
+                let values = self.values(values);
+                self.end(Terminator::Return(values));
+            }
+            Statement::Fail(fault) => {
+                let values = self.values(&fault.values);
+                self.end(Terminator::Fail(Fault { values, ..*fault }));
+            }
+        }
+    }
+
+    fn instruction(&mut self, mut instruction: Instruction) {
+        if let Instruction::Load {
+            address, offset, ..
+        }
+        | Instruction::Store {
+            address, offset, ..
+        } = &mut instruction
+        {
+            (*address, *offset) = self.displaced(*address);
+        }
+        instruction.for_each_read_mut(|value| *value = self.value(*value));
+        if self.callees.blocks(&instruction) {
+            self.schedule.pass_blocking_point();
+        }
+        for value in instruction.writes_mut() {
+            *value = self.define(*value);
+        }
+        self.push(instruction);
+    }
+
+    fn branch(&mut self, condition: Value, region: &[Statement]) {
+        let (condition, negated) = match self.graph.op(condition) {
+            Op::Compare(Comparison::Equal, inner, zero) if self.graph.as_int(zero) == Some(0) => {
+                (inner, true)
+            }
+            _ => (condition, false),
+        };
+        let condition = self.value(condition);
+        let (taken, next) = (self.arm(region), self.block());
+        let (then, otherwise) = if negated {
+            (next, taken)
+        } else {
+            (taken, next)
+        };
+        self.end(Terminator::Branch {
+            condition,
+            then,
+            otherwise,
+        });
+        self.current = next;
+    }
+
+    fn jump(&mut self, label: Label, arguments: &[Value]) {
+        let Target { block, registers } = self.targets[&label].clone();
+        let sources = self.values(arguments);
+        let first = registers.first().map_or(0, |reg| reg.0);
+        let mut moves: Vec<(Reg, Reg)> = registers.iter().copied().zip(sources).collect();
+        moves.retain(|(to, from)| to != from);
+        // The targets are consecutive, and are set in order: save any that is read after that.
+        for (to, from) in &mut moves {
+            if (first..to.0).contains(&from.0) {
+                let saved = self.register(self.function.registers[from.index()]);
+                self.push(Instruction::Copy {
+                    to: saved,
+                    from: *from,
+                });
+                *from = saved;
+            }
+        }
+        moves
+            .into_iter()
+            .for_each(|(to, from)| self.push(Instruction::Copy { to, from }));
+        self.end(Terminator::Jump(block));
+    }
+
+    /// Makes the registers that a construct carries, and the block that its jumps go to.
+    fn target(&mut self, construct: &Construct) -> Target {
+        let results = construct.carried.iter().map(|carried| carried.result);
+        let registers = results.map(|result| self.define(result)).collect();
+        let target = Target {
+            block: self.block(),
+            registers,
+        };
+        self.targets.insert(construct.label, target.clone());
+        target
+    }
+
+    fn exit_block(&mut self, construct: &Construct) {
+        let target = self.target(construct);
+        self.region(&construct.body);
+        self.current = target.block;
+    }
+
+    fn loop_target(&mut self, construct: &Construct) -> Target {
+        let target = self.target(construct);
+        for (carried, &to) in construct.carried.iter().zip(&target.registers) {
+            let from = self.value(carried.initial);
+            self.push(Instruction::Copy { to, from });
+        }
+        target
+    }
+
+    /// The current block becomes the place for values that do not change in the loop.
+    fn enter_loop(&mut self, construct: &Construct, head: BlockId, site: SiteId) {
+        let behaviour = self.loops[&construct.label];
+        self.schedule.enter_loop(self.current, behaviour.blocks);
+        self.continue_in(head);
+        self.function.blocks[head.index()].poll = behaviour.polls.then_some(site);
+        for (carried, &reg) in construct
+            .carried
+            .iter()
+            .zip(&self.targets[&construct.label].registers)
+        {
+            self.schedule.place_here(carried.current, reg);
+        }
+    }
+
+    fn open_loop(&mut self, construct: &Construct, site: SiteId) {
+        let head = self.loop_target(construct).block;
+        self.enter_loop(construct, head, site);
+        self.region(&construct.body);
+        self.schedule.leave_loop();
+    }
+
+    /// The test is at the bottom. A loop that never blocks counts in 64 bits, as addresses need;
+    /// one that blocks counts in 32, to keep its frame small.
+    fn counted_loop(&mut self, construct: &Construct, counter: Counter, site: SiteId) {
+        let wide = !self.loops[&construct.label].blocks;
+        let ty = if wide { Type::I64 } else { Type::I32 };
+        let [start, count] = [counter.start, counter.count].map(|n| self.graph.resize(ty, n));
+        let span = self
+            .graph
+            .with_int(BinaryOp::Multiply, count, counter.stride);
+        let (end, stride) = (
+            self.graph.add(start, span),
+            self.graph.int(ty, counter.stride),
+        );
+        let latch = self.loop_target(construct).block;
+        let (preheader, head, exit) = (self.block(), self.block(), self.block());
+        let (index, from) = (self.register(ty), self.value(start));
+        self.push(Instruction::Copy { to: index, from });
+        if self.graph.as_int(count).is_some_and(|count| count > 0) {
+            self.continue_in(preheader);
+        } else {
+            let condition = self.value(counter.count);
+            self.end(Terminator::Branch {
+                condition,
+                then: preheader,
+                otherwise: exit,
+            });
+            self.current = preheader;
+        }
+        let outer = self.schedule.enter_scope();
+        self.anchor(end);
+        self.enter_loop(construct, head, site);
+        let counted = self.graph.resize(ty, counter.index);
+        self.schedule.place_here(counted, index);
+        if wide {
+            let to = self.define(counter.index);
+            self.push(Instruction::Convert {
+                op: Conversion::Narrow,
+                to,
+                from: index,
+            });
+        }
+        self.region(&construct.body);
+        self.current = latch;
+        let (stride, end) = (self.value(stride), self.value(end));
+        let condition = self.register(Type::I8);
+        self.push(Instruction::Binary {
+            op: BinaryOp::Add,
+            to: index,
+            left: index,
+            right: stride,
+        });
+        let op = Comparison::NotEqual;
+        self.push(Instruction::Compare {
+            op,
+            to: condition,
+            left: index,
+            right: end,
+        });
+        self.end(Terminator::Branch {
+            condition,
+            then: head,
+            otherwise: exit,
+        });
+        self.schedule.leave_loop();
+        self.schedule.leave_scope(outer);
+        self.current = exit;
+    }
+}
