@@ -297,6 +297,8 @@ pub enum SpecificationKind {
         element: Element,
         /// How the two types are related.
         view: View,
+        /// See [`ComputedLength`]. Nearly always empty.
+        lengths: Vec<ComputedLength>,
     },
     /// `VAL name IS value`, or `RETYPES` or `RESHAPES`, where the value is not constant.
     Value {
@@ -306,6 +308,8 @@ pub enum SpecificationKind {
         value: Expression,
         /// How the two types are related.
         view: View,
+        /// See [`ComputedLength`]. Nearly always empty.
+        lengths: Vec<ComputedLength>,
     },
     /// The place where a routine is defined.
     Routine(RoutineId),
@@ -319,9 +323,20 @@ pub enum View {
     /// `IS`: the same type. A length that only the name fixes is checked at run time.
     Same,
     /// `RETYPES` or `RESHAPES`: the same bytes, or the same channels, as another type. At most one
-    /// of the name's lengths is open, and follows from the size. Sizes that are not both known, and
+    /// of the name's open lengths is not a [`ComputedLength`], and follows from the size.
+    /// Sizes that are not both known, and
     /// the alignment of a variable, are checked at run time.
     Retyped,
+}
+
+/// A length in the specifier of a retyping that is known only at run time, as in
+/// `[rows][]INT grid RESHAPES cells:`. The name's type has it open. A negative one is an error.
+#[derive(Debug, Clone)]
+pub struct ComputedLength {
+    /// Which dimension, counted from the outermost.
+    pub dimension: usize,
+    /// An `INT`.
+    pub length: Expression,
 }
 
 /// Where `PLACE` puts a name.

@@ -6,8 +6,8 @@ use super::specification::Prelude;
 use super::types::Ty;
 use super::{Checker, effects, element, fold};
 use crate::session::Fallible;
-use crate::syntax::{Abbreviation, Mode, Relation};
-use crate::tree::{Element, ElementKind, ExpressionKind, NameKind, SpecificationKind, Type, View};
+use crate::syntax::{self, Abbreviation, Mode, Relation, TypeKind};
+use crate::tree::{ComputedLength, NameId, Element, ElementKind, ExpressionKind, NameKind, SpecificationKind, Type, View};
 use crate::{Diagnostic, Dialect, Span};
 
 impl Checker<'_, '_> {
@@ -27,10 +27,11 @@ impl Checker<'_, '_> {
         if let Some(meaning) = self.abbreviated_procedure(abbreviation)? {
             return Ok(meaning);
         }
-        let specified = specifier
-            .as_ref()
-            .map(|ty| self.specifier(ty))
-            .transpose()?;
+        let mut lengths = Vec::new();
+let specified = specifier.as_ref().map(|ty| match relation {
+    Relation::Is => self.specifier(ty),
+    _ => self.retyping_specifier(ty, 0, &mut lengths),
+}).transpose()?;
         let hint = match (relation, &specified) {
             (Relation::Is, Some(ty)) => Some(ty),
             (Relation::Reshapes, Some(ty)) => Some(ty.base()),
@@ -43,7 +44,7 @@ impl Checker<'_, '_> {
             (Relation::Is, Some(ty)) => {
                 return self.refuse(self.mismatch(&ty, &term.ty, value.span));
             }
-            (_, Some(ty)) => self.retyped(ty, &term, *relation, span)?,
+            (_, Some(ty)) => self.retyped(ty, lengths.len(), &term, *relation, span)?,
             (_, None) => {
                 return self.fail(
                     span,
@@ -72,16 +73,19 @@ impl Checker<'_, '_> {
         match (mode, self.why_not_a_variable(value, &term)) {
             (Mode::Initial, _) => self.initial(abbreviation, term, ty, span, prelude),
             (Mode::Reference, None) => {
-                self.abbreviate_element(abbreviation, term.into_element(), ty, view, span, prelude)
+                {
+let element = term.into_element();
+let name = self.name_for_element(abbreviation, &element, &ty, span)?;
+prelude.push(SpecificationKind::Abbreviate { name, element, view, lengths }, span);
+Ok(Meaning::Object(name, ty))
+}
             }
             // The 2.0 draft needs no VAL to name a value.
             (Mode::Reference, Some(error)) if self.unit.dialect != Dialect::Draft => {
                 self.refuse(error.help("to name a value, start the line with VAL"))
             }
             _ => {
-                let bytes = term
-                    .constant()
-                    .map(|constant| fold::to_bytes(constant, &term.expression.ty));
+                let bytes = term.constant().filter(|_| lengths.is_empty()).map(|constant| fold::to_bytes(constant, &term.expression.ty));
                 if let Some(constant) = bytes.and_then(|bytes| fold::from_bytes(bytes, &ty.erase()))
                 {
                     return Ok(Meaning::Constant(constant, ty));
@@ -90,9 +94,7 @@ impl Checker<'_, '_> {
                 prelude.push(
                     SpecificationKind::Value {
                         name,
-                        value: term.expression,
-                        view,
-                    },
+                        value: term.expression, view, lengths },
                     span,
                 );
                 Ok(Meaning::Object(name, ty))
@@ -120,15 +122,7 @@ impl Checker<'_, '_> {
         Ok(Meaning::Object(name, ty))
     }
 
-    fn abbreviate_element(
-        &mut self,
-        abbreviation: &Abbreviation,
-        element: Element,
-        ty: Ty,
-        view: View,
-        span: Span,
-        prelude: &mut Prelude,
-    ) -> Fallible<Meaning> {
+    fn name_for_element(&mut self, abbreviation: &Abbreviation, element: &Element, ty: &Ty, span: Span) -> Fallible<NameId> {
         let written = element::written_direction(&abbreviation.value);
         if let Some(direction) = abbreviation.direction {
             if written.is_some_and(|written| written != direction) {
@@ -137,26 +131,35 @@ impl Checker<'_, '_> {
                     "the two sides of this abbreviation are marked as different ends",
                 );
             }
-            self.note_direction(&element, direction)?;
+            self.note_direction(element, direction)?;
         }
-        let roots = effects::roots(&element);
+        let roots = effects::roots(element);
         let inherited = roots.iter().find_map(|&root| self.name(root).direction);
-        let name = self.new_name(abbreviation.name, NameKind::Reference, &ty);
+        let name = self.new_name(abbreviation.name, NameKind::Reference, ty);
         self.names[name.0 as usize].direction = abbreviation.direction.or(written).or(inherited);
-        self.facts(name).origins = Some(self.origins(&element));
-        prelude.push(
-            SpecificationKind::Abbreviate {
-                name,
-                element,
-                view,
-            },
-            span,
-        );
-        Ok(Meaning::Object(name, ty))
+        self.facts(name).origins = Some(self.origins(element));
+Ok(name)
+}
+
+/// A specifier whose lengths need not be constant. Those that are not go in `computed`.
+fn retyping_specifier(&mut self, ty: &syntax::Type, dimension: usize, computed: &mut Vec<ComputedLength>) -> Fallible<Ty> {
+    let TypeKind::Array(length, component) = &ty.kind else {
+        return self.specifier(ty);
+    };
+    let mut known = None;
+    if let Some(length) = length {
+        let length = self.value_of(length, &Ty::INT)?;
+        match length.as_int() {
+            Some(_) => known = Some(self.length(&length)?),
+            None => computed.push(ComputedLength { dimension, length }),
+        }
     }
+    let component = self.retyping_specifier(component, dimension + 1, computed)?;
+    self.array_type(known, component, ty.span)
+}
 
     /// The type of a name that retypes or reshapes `old`, with its open length worked out if it can be.
-    fn retyped(&mut self, new: Ty, old: &Term, relation: Relation, span: Span) -> Fallible<Ty> {
+    fn retyped(&mut self, new: Ty, computed: usize, old: &Term, relation: Relation, span: Span) -> Fallible<Ty> {
         let same_kind = match (new.base(), old.ty.base()) {
             (Ty::Channel(_), Ty::Channel(_)) | (Ty::Port(_), Ty::Port(_)) => true,
             (Ty::Timer, Ty::Timer) => relation == Relation::Reshapes,
@@ -174,11 +177,11 @@ impl Checker<'_, '_> {
         } else if !same_kind {
             return self.fail(span, format!("{} cannot be retyped as {new}", old.ty));
         }
-        if new.open_dimensions() > 1 {
+        if new.open_dimensions() > computed + 1 {
             return self.fail(span, "only one length can be left open here");
         }
         self.check_alignment(&new, old)?;
-        if old.ty.open_dimensions() > 0 {
+        if old.ty.open_dimensions() > 0 || computed > 0 {
             return Ok(new);
         }
         let (have, each) = (old.ty.extent(), new.extent());

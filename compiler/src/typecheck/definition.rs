@@ -24,10 +24,10 @@ impl Checker<'_, '_> {
                 other => self.not_a(*name, &other, "a type"),
             },
             TypeKind::Array(length, component) => {
-                let length = length
-                    .as_ref()
-                    .map(|length| self.length(length))
-                    .transpose();
+                let length = length.as_ref().map(|length| {
+let length = self.value_of(length, &Ty::INT)?;
+self.length(&length)
+}).transpose();
                 let component = self.specifier(component)?;
                 self.array_type(length?, component, ty.span)
             }
@@ -41,8 +41,8 @@ impl Checker<'_, '_> {
         }
     }
 
-    fn length(&mut self, length: &syntax::Expression) -> Fallible<u32> {
-        let value = self.constant_int(length, "the length of an array")?;
+    pub(super) fn length(&mut self, length: &tree::Expression) -> Fallible<u32> {
+        let value = self.known(length, "the length of an array")?;
         u32::try_from(value).or_else(|_| {
             self.fail(
                 length.span,

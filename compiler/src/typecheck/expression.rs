@@ -109,16 +109,7 @@ impl Checker<'_, '_> {
         Ok(term.expression)
     }
 
-    /// An `INT` that must be known at compile time. `what` names it for a message.
-    pub(super) fn constant_int(
-        &mut self,
-        expression: &syntax::Expression,
-        what: &str,
-    ) -> Fallible<i64> {
-        let value = self.value_of(expression, &Ty::INT)?;
-        self.known(&value, what)
-    }
-
+    /// A value that must be known at compile time. `what` names it for a message.
     pub(super) fn known(&mut self, value: &Expression, what: &str) -> Fallible<i64> {
         match value.as_int() {
             Some(value) => Ok(value),
