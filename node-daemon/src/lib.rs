@@ -6,6 +6,8 @@
 //! - [`control`]: sessions between the launcher and a node.
 //! - [`job_process`]: the process that a job runs in.
 //! - [`daemon`]: the standing daemon, which admits jobs and starts their processes.
+//! - `link`: the link protocol.
+//! - `mesh`: the QUIC connections that carry it.
 
 pub mod control;
 pub mod coordinator;
@@ -13,3 +15,5 @@ pub mod credentials;
 pub mod daemon;
 pub mod job;
 pub mod job_process;
+mod link;
+mod mesh;

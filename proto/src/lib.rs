@@ -3,7 +3,9 @@
 //! - [`bytecode`]: compiled programs, and the images that nodes load.
 //! - [`job`]: the messages between the launcher and one job on one node.
 //! - [`control`]: the session that carries them.
+//! - [`peer`]: the messages about placements between the nodes of a job.
 
 pub mod bytecode;
 pub mod control;
 pub mod job;
+pub mod peer;

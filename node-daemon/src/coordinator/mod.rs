@@ -163,6 +163,9 @@ impl Coordinator {
             Message::Loaded(loaded) => self.loaded(node, &loaded),
             Message::Connected(_) => self.connected(node),
             Message::Output(output) => {
+                if output.stream() == Stream::ToServer {
+                    self.quiescence.server_given(output.bytes.len());
+                }
                 self.actions
                     .push_back(Action::Output(output.stream(), output.bytes));
             }
@@ -226,6 +229,9 @@ impl Coordinator {
     /// Says that the bytes of an [`Action::Output`] have been dealt with. Until then the job is
     /// not deadlocked, and it has only a bounded number of such bytes outstanding.
     pub fn written(&mut self, stream: Stream, bytes: usize) {
+        if stream == Stream::ToServer {
+            self.quiescence.server_dealt_with(bytes);
+        }
         self.wake_first(job::Credit {
             stream: stream.into(),
             bytes: bytes as u64,
@@ -372,16 +378,10 @@ impl Coordinator {
 
     fn stopped(&mut self, node: NodeId, links: Vec<job::LinkStatistics>) {
         for link in links {
-            let total = self.statistics.entry(link.name.clone()).or_default();
-            *total = job::LinkStatistics {
-                name: link.name,
-                messages: total.messages.saturating_add(link.messages),
-                bytes: total.bytes.saturating_add(link.bytes),
-                output_blocked_ns: total
-                    .output_blocked_ns
-                    .saturating_add(link.output_blocked_ns),
-                input_blocked_ns: total.input_blocked_ns.saturating_add(link.input_blocked_ns),
-            };
+            self.statistics
+                .entry(link.name.clone())
+                .or_default()
+                .absorb(link);
         }
         self.node_lost(node, "it stopped the job".into());
     }

@@ -11,6 +11,7 @@ use occrun_proto::job::{NodeId, Status};
 struct Counts {
     sent: u64,
     received: u64,
+    awaits_server: bool,
 }
 
 /// What the latest report has shown.
@@ -30,6 +31,8 @@ pub(super) struct Quiescence {
     latest: Vec<Option<Counts>>,
     /// Messages from the launcher that can wake a node.
     sent: u64,
+    /// Bytes of requests that the host server has yet to deal with.
+    requests: usize,
     round: u64,
     /// The nodes that have yet to confirm their counts, while a round is open.
     unconfirmed: Option<Vec<bool>>,
@@ -40,6 +43,7 @@ impl Quiescence {
         Quiescence {
             latest: vec![None; nodes],
             sent: 0,
+            requests: 0,
             round: 0,
             unconfirmed: None,
         }
@@ -51,10 +55,19 @@ impl Quiescence {
         self.unconfirmed = None;
     }
 
+    pub(super) fn server_given(&mut self, bytes: usize) {
+        self.requests += bytes;
+    }
+
+    pub(super) fn server_dealt_with(&mut self, bytes: usize) {
+        self.requests = self.requests.saturating_sub(bytes);
+    }
+
     pub(super) fn report(&mut self, node: NodeId, status: &Status) -> Verdict {
         let counts = status.idle.then_some(Counts {
             sent: status.sent,
             received: status.received,
+            awaits_server: status.awaits_server,
         });
         if std::mem::replace(&mut self.latest[node.index()], counts) != counts {
             self.unconfirmed = None;
@@ -79,6 +92,11 @@ impl Quiescence {
         let in_flight = self.latest.iter().try_fold(self.sent, |sum, counts| {
             counts.map(|counts| sum.wrapping_add(counts.sent).wrapping_sub(counts.received))
         });
-        in_flight == Some(0)
+        let awaits_server = self
+            .latest
+            .iter()
+            .flatten()
+            .any(|counts| counts.awaits_server);
+        in_flight == Some(0) && !(awaits_server && self.requests > 0)
     }
 }

@@ -1,15 +1,40 @@
 //! One job on one node.
+//!
+//! The job's own thread takes the launcher's messages. The VM's workers do all the rest, through
+//! `host`: they run the `placement`s, the links, and the `network` that carries them.
 
-use std::sync::mpsc;
+mod bell;
+mod host;
+mod load;
+mod network;
+mod pace;
+mod placement;
+mod running;
+mod view;
+mod vm;
 
-use occrun_proto::job::{Aborted, FromJob, Stopped, ToJob, to_job::Message};
+use std::sync::{Arc, mpsc};
+
+use occrun_proto::job::{Aborted, FromJob, Stop, Stopped, ToJob, to_job::Message};
+
+use running::Running;
+
+/// Where a job's messages for the launcher go.
+type Report = dyn Fn(FromJob) + Send + Sync;
+
+/// What the job's own thread acts on.
+enum Command {
+    Launcher(ToJob),
+    /// The node may have become idle.
+    Stirred,
+}
 
 /// A job on this node, with no transport to its launcher: it takes and gives messages.
 ///
 /// It runs on threads of its own. Dropping it stops it, without waiting.
 #[derive(Debug)]
 pub struct Job {
-    messages: mpsc::Sender<ToJob>,
+    commands: mpsc::Sender<Command>,
 }
 
 impl Job {
@@ -18,27 +43,63 @@ impl Job {
     /// `report` is given each message for the launcher, in order, on any thread. It must not
     /// block or call the job; credit bounds what it is given. `Stopped` is the last message.
     pub fn new(report: impl Fn(FromJob) + Send + Sync + 'static) -> Job {
-        let (messages, inbox) = mpsc::channel::<ToJob>();
-        std::thread::spawn(move || {
-            for message in inbox {
-                match message.message {
-                    Some(Message::Stop(_)) => break,
-                    _ => report(
-                        Aborted {
-                            reason: "this build has no VM".into(),
-                        }
-                        .into(),
-                    ),
+        let report: Arc<Report> = Arc::new(report);
+        let (commands, inbox) = mpsc::channel();
+        let (own_report, own_commands) = (report.clone(), commands.clone());
+        let thread = std::thread::Builder::new()
+            .name("job".into())
+            .stack_size(STACK);
+        if let Err(error) = thread.spawn(move || serve(&inbox, &own_commands, &own_report)) {
+            report(
+                Aborted {
+                    reason: format!("cannot start a thread: {error}"),
                 }
-            }
+                .into(),
+            );
             report(Stopped::default().into());
-        });
-        Job { messages }
+        }
+        Job { commands }
     }
 
     /// Gives the job a message from the launcher. It never blocks.
     pub fn send(&self, message: ToJob) {
         // A job that has stopped has no use for messages.
-        let _ = self.messages.send(message);
+        let _ = self.commands.send(Command::Launcher(message));
     }
+}
+
+impl Drop for Job {
+    fn drop(&mut self) {
+        self.send(Stop {}.into());
+    }
+}
+
+/// The job's thread compiles the image, which wants as much stack as a main thread has.
+const STACK: usize = 8 << 20;
+
+fn serve(inbox: &mpsc::Receiver<Command>, commands: &mpsc::Sender<Command>, report: &Arc<Report>) {
+    let abort = |reason: String| report(Aborted { reason }.into());
+    let mut messages = inbox.iter().filter_map(|command| match command {
+        Command::Launcher(message) => Some(message.message),
+        Command::Stirred => None,
+    });
+    match messages.next().flatten() {
+        Some(Message::Stop(_)) => return report(Stopped::default().into()),
+        Some(Message::Load(load)) => match contain(|| Running::load(load, commands, report)) {
+            Ok(running) => match contain(|| Ok(running.serve(inbox))) {
+                Ok(()) => return,
+                Err(reason) => abort(reason),
+            },
+            Err(reason) => abort(reason),
+        },
+        _ => abort("the job was not given an image first".into()),
+    }
+    messages.find(|message| matches!(message, Some(Message::Stop(_))));
+    report(Stopped::default().into());
+}
+
+/// Turns a panic into an error, so that the launcher is not left waiting.
+fn contain<T>(action: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(action))
+        .unwrap_or_else(|_| Err("occrun has an internal error".into()))
 }

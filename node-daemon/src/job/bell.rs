@@ -1,0 +1,74 @@
+//! Waking the worker that waits for I/O.
+
+use std::io::{self, Read, Write};
+use std::os::fd::BorrowedFd;
+use std::os::unix::net::UnixStream;
+use std::sync::atomic::{AtomicU8, Ordering};
+use std::time::Duration;
+
+use rustix::event::{PollFd, PollFlags, Timespec};
+
+const QUIET: u8 = 0;
+const RUNG: u8 = 1;
+const ASLEEP: u8 = 2;
+
+/// Ringing costs a system call only if the listener is asleep. There is one listener at a time.
+#[derive(Debug)]
+pub(super) struct Bell {
+    state: AtomicU8,
+    ringer: UnixStream,
+    listener: UnixStream,
+}
+
+impl Bell {
+    pub(super) fn new() -> io::Result<Bell> {
+        let (ringer, listener) = UnixStream::pair()?;
+        ringer.set_nonblocking(true)?;
+        listener.set_nonblocking(true)?;
+        Ok(Bell {
+            state: AtomicU8::new(QUIET),
+            ringer,
+            listener,
+        })
+    }
+
+    pub(super) fn ring(&self) {
+        if self.state.swap(RUNG, Ordering::SeqCst) == ASLEEP {
+            // If there is no room for the byte, the listener has others to wake it.
+            let _ = (&self.ringer).write(&[0]);
+        }
+    }
+
+    /// Whether it has rung since this was last asked.
+    pub(super) fn has_rung(&self) -> bool {
+        self.state.load(Ordering::SeqCst) == RUNG
+            && self.state.swap(QUIET, Ordering::SeqCst) == RUNG
+    }
+
+    /// Sleeps until it rings, the socket is ready, or the time has passed. It may wake early.
+    pub(super) fn sleep(
+        &self,
+        socket: Option<(BorrowedFd<'_>, PollFlags)>,
+        time: Option<Duration>,
+    ) {
+        let change = |from, to| {
+            self.state
+                .compare_exchange(from, to, Ordering::SeqCst, Ordering::SeqCst)
+        };
+        if change(QUIET, ASLEEP).is_err() {
+            return;
+        }
+        let bell = PollFd::new(&self.listener, PollFlags::IN);
+        let other = socket.map_or(bell.clone(), |(fd, flags)| {
+            PollFd::from_borrowed_fd(fd, flags)
+        });
+        let mut waited = [bell, other];
+        let time = time.and_then(|time| Timespec::try_from(time).ok());
+        // A signal only wakes it early.
+        let _ = rustix::event::poll(&mut waited, time.as_ref());
+        let _ = change(ASLEEP, QUIET);
+        if !waited[0].revents().is_empty() {
+            let _ = (&self.listener).read(&mut [0; 16]);
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! What a node's processes are doing, as the launcher is told it.
+
+use std::collections::{BTreeMap, HashMap};
+
+use occrun_proto::bytecode::{Direction, SiteId};
+use occrun_proto::job::{self, Activity, Crowd, HeldEnd, NodeId, Snapshot};
+use occrun_vm::{Channel, DeclaredChannels, Machine, ProcessId, ProcessView, State};
+
+use super::host::{self, Node, lock};
+use crate::link::LinkKey;
+
+/// The most processes, and ends, that are listed one by one. The rest are counted in crowds.
+const MAX_LISTED: usize = 20_000;
+
+/// The most guards of one `ALT` that are listed.
+const MAX_GUARDS: usize = 256;
+
+pub(super) fn snapshot(id: NodeId, node: &Node, machine: &Machine) -> Snapshot {
+    let mut seen = machine.snapshot();
+    seen.channels.sort_by_key(|declared| declared.address);
+    let state = lock(&node.state);
+    let mut names = Names::new(id, &seen.channels, &state);
+    let mut snapshot = Snapshot::default();
+    for group in state.placements.groups() {
+        for used in group.uses(machine) {
+            let key = names.key(used.channel);
+            names
+                .given
+                .entry(key)
+                .or_insert_with(|| group.name(machine, &used).unwrap_or_default());
+            let (output, processor) = (used.direction == Direction::Output, used.processor.0);
+            snapshot.ends.push(HeldEnd {
+                key,
+                output,
+                processor,
+            });
+        }
+    }
+    snapshot.ends.truncate(4 * MAX_LISTED);
+    let homes = state
+        .links
+        .views()
+        .filter(|link| link.key.home() == id && !link.is_console);
+    snapshot.names = homes
+        .take(MAX_LISTED)
+        .map(|link| names.describe(link.word))
+        .collect();
+
+    let debts: HashMap<ProcessId, (LinkKey, SiteId)> = state
+        .links
+        .debtors()
+        .map(|(process, key, site)| (process.id(), (key, site)))
+        .collect();
+    let mut crowds: BTreeMap<_, Crowd> = BTreeMap::new();
+    for view in &seen.processes {
+        let Some(process) = describe(view, debts.get(&view.id), &names) else {
+            continue;
+        };
+        if snapshot.processes.len() < MAX_LISTED {
+            snapshot.processes.push(process);
+        } else {
+            let crowd = crowds.entry((process.site, process.activity)).or_default();
+            *crowd = Crowd {
+                sample: Some(process),
+                count: crowd.count + 1,
+            };
+        }
+    }
+    snapshot.crowds = crowds.into_values().collect();
+    snapshot
+}
+
+/// A process that has run ahead is shown where it would be if it had not.
+fn describe(
+    view: &ProcessView,
+    debt: Option<&(LinkKey, SiteId)>,
+    names: &Names<'_>,
+) -> Option<job::Process> {
+    let mut process = job::Process {
+        processor: view.processor.map(|id| id.0),
+        ..Default::default()
+    };
+    if let Some(&(key, site)) = debt {
+        process.set_activity(Activity::Output);
+        process.site = site.0;
+        process
+            .channels
+            .extend(names.words.get(&key).map(|&word| names.describe(word)));
+        return Some(process);
+    }
+    let (activity, channels) = match &view.state {
+        State::Placing => return None,
+        State::Running | State::Settling => (Activity::Running, &[][..]),
+        State::Output(channel) => (Activity::Output, std::slice::from_ref(channel)),
+        State::Input(channel) => (Activity::Input, std::slice::from_ref(channel)),
+        State::Alternation { channels, .. } => (Activity::Alt, &channels[..]),
+        State::Delay => (Activity::Delay, &[][..]),
+        State::Stopped => (Activity::Stopped, &[][..]),
+    };
+    process.set_activity(activity);
+    process.site = view.site.or(view.path.last().map(|step| step.site))?.0;
+    process.calls = view.path.iter().rev().map(|step| step.site.0).collect();
+    process.channels = channels
+        .iter()
+        .take(MAX_GUARDS)
+        .map(|&c| names.describe(c))
+        .collect();
+    Some(process)
+}
+
+/// The keys and names of a node's channels. No word is read: a live job may have freed it.
+struct Names<'a> {
+    node: NodeId,
+    /// In order of address.
+    declared: &'a [DeclaredChannels],
+    links: HashMap<Channel, LinkKey>,
+    words: HashMap<LinkKey, Channel>,
+    /// The names that placements know channels by, for those declared on other nodes.
+    given: HashMap<u64, String>,
+}
+
+impl<'a> Names<'a> {
+    fn new(node: NodeId, declared: &'a [DeclaredChannels], state: &host::State) -> Names<'a> {
+        let links = || state.links.views();
+        Names {
+            node,
+            declared,
+            links: links().map(|link| (link.word, link.key)).collect(),
+            words: links().map(|link| (link.key, link.word)).collect(),
+            given: links().map(|link| (link.key.0, link.name.into())).collect(),
+        }
+    }
+
+    /// A link's key, or else the word's node and address with the top bit set.
+    fn key(&self, channel: Channel) -> u64 {
+        let plain = 1 << 63 | u64::from(self.node.0) << 48 | channel.address() as u64 >> 3;
+        self.links.get(&channel).map_or(plain, |key| key.0)
+    }
+
+    fn describe(&self, channel: Channel) -> job::Channel {
+        let (key, address) = (self.key(channel), channel.address());
+        let before = self
+            .declared
+            .partition_point(|declared| declared.address <= address);
+        let declared = self.declared[..before]
+            .last()
+            .and_then(|declared| declared.name_of(address));
+        job::Channel {
+            key,
+            name: declared
+                .or_else(|| self.given.get(&key).cloned())
+                .unwrap_or_default(),
+        }
+    }
+}

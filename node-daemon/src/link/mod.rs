@@ -1,0 +1,272 @@
+//! The link protocol, as a state machine with no I/O and no clock.
+//!
+//! A link is a stream of bytes. Its writer pushes them, within a window, and its reader
+//! acknowledges an offset once inputs have taken every byte before it. An output has happened when
+//! its last byte is acknowledged. `docs/links.md` explains the design.
+//!
+//! - `requests`: what processes ask for.
+//! - `transfer`: moving bytes and acknowledgements, and run-ahead.
+//! - `loan`: ends that move between nodes.
+//! - `wire`: what comes from and goes to other nodes and the launcher.
+
+mod console;
+mod ends;
+mod frame;
+mod inbox;
+mod loan;
+mod outbox;
+mod requests;
+mod runtime;
+mod transfer;
+mod wire;
+
+use std::collections::BTreeMap;
+
+use bytes::Bytes;
+use occrun_proto::bytecode::SiteId;
+use occrun_proto::job::{LinkStatistics, NodeId, Stream};
+use occrun_vm::LinkId;
+use rustc_hash::FxHashMap;
+
+use console::Console;
+use ends::Link;
+use frame::Decoder;
+use outbox::Outbox;
+use runtime::Wake;
+
+pub(crate) use frame::{FrameError, MAX_MESSAGE};
+pub(crate) use loan::LoanError;
+pub(crate) use outbox::Lane;
+pub(crate) use runtime::{Party, Runtime, Step};
+
+/// A count of the bytes that a link has carried.
+type Offset = u64;
+
+/// A link's name on every node: its home, and a number that the home never uses again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct LinkKey(pub(crate) u64);
+
+impl LinkKey {
+    const SERIAL_BITS: u32 = 48;
+
+    /// The most nodes that a key can tell apart, with its top bit left clear.
+    pub(crate) const MAX_NODES: u32 = 1 << 15;
+
+    fn new(home: NodeId, serial: u64) -> LinkKey {
+        LinkKey(u64::from(home.0) << Self::SERIAL_BITS | serial)
+    }
+
+    /// The node that has the channel's declaration.
+    pub(crate) fn home(self) -> NodeId {
+        NodeId((self.0 >> Self::SERIAL_BITS) as u32)
+    }
+}
+
+/// How far a process may go past an output that is not yet taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum RunAhead {
+    /// Not at all: processes may share variables, and could tell.
+    Never,
+    /// To the end of the message.
+    WithinMessage,
+    /// For as long as nobody could tell.
+    Always,
+}
+
+/// What bounds the memory of messages that are not yet taken.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limits {
+    /// The most bytes under way on one link.
+    pub(crate) window: u64,
+    /// The bytes that each link may have under way, whatever the others have. They go by the
+    /// quick lane.
+    pub(crate) reserve: u64,
+    /// The most bytes under way on all the links that a node outputs on, beyond their reserves.
+    pub(crate) budget: u64,
+    /// The most sites, and the most held-back acknowledgements, that one link remembers.
+    pub(crate) history: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Limits {
+        Limits {
+            window: 4 << 20,
+            reserve: 16 << 10,
+            budget: 64 << 20,
+            history: 1 << 15,
+        }
+    }
+}
+
+/// How a node's links behave. Every node of a job has the same limits.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Settings {
+    pub(crate) node: NodeId,
+    pub(crate) nodes: u32,
+    pub(crate) run_ahead: RunAhead,
+    pub(crate) limits: Limits,
+    /// Whether to time how long processes are blocked.
+    pub(crate) timed: bool,
+}
+
+/// All the links of one node.
+pub(crate) struct Exchange<R: Runtime> {
+    settings: Settings,
+    links: FxHashMap<LinkId, Box<Link<R>>>,
+    ids: FxHashMap<LinkKey, LinkId>,
+    /// How many links this node has known. Ids come from it, so a stale id finds nothing.
+    serial: u64,
+    /// Words that borrowed ends no longer need.
+    spare_words: Vec<R::Word>,
+    console: Console,
+    outbox: Outbox,
+    decoders: Vec<[Decoder; 2]>,
+    /// Bytes from other nodes, and messages from the launcher.
+    received: u64,
+    /// Bytes that were output here and are not yet taken.
+    under_way: u64,
+    /// Links that may be able to move on.
+    changed: Vec<LinkId>,
+    /// Links that owe an acknowledgement, and how many bytes it is for in all.
+    owing: Vec<LinkId>,
+    owed_bytes: u64,
+    /// Bytes that follow an input end once its message is sent: its new node, the link, their
+    /// offset and their sender.
+    passing: Vec<(NodeId, LinkKey, Offset, NodeId, Bytes)>,
+    wakes: Vec<Wake<R>>,
+    /// How many processes and `ALT`s have been woken.
+    woken: u64,
+    /// The statistics of links that are gone, by name.
+    past: BTreeMap<String, LinkStatistics>,
+}
+
+/// A link as reports show it.
+pub(crate) struct LinkView<'a, R: Runtime> {
+    pub(crate) key: LinkKey,
+    pub(crate) word: R::Word,
+    pub(crate) name: &'a str,
+    pub(crate) is_console: bool,
+}
+
+impl<R: Runtime> Exchange<R> {
+    pub(crate) fn new(settings: Settings) -> Exchange<R> {
+        Exchange {
+            settings,
+            links: FxHashMap::default(),
+            ids: FxHashMap::default(),
+            serial: 0,
+            spare_words: Vec::new(),
+            console: Console::default(),
+            outbox: Outbox::new(settings.nodes),
+            decoders: (0..settings.nodes).map(|_| Default::default()).collect(),
+            received: 0,
+            under_way: 0,
+            changed: Vec::new(),
+            owing: Vec::new(),
+            owed_bytes: 0,
+            passing: Vec::new(),
+            wakes: Vec::new(),
+            woken: 0,
+            past: BTreeMap::new(),
+        }
+    }
+
+    /// How many processes and `ALT`s the links have woken so far.
+    pub(crate) fn woken(&self) -> u64 {
+        self.woken
+    }
+
+    /// Whether some process waits to input from a console stream.
+    pub(crate) fn awaits(&self, stream: Stream) -> bool {
+        let mut readers = self.links.values().filter_map(|link| link.reader.as_ref());
+        readers.any(|reader| reader.source == Some(stream) && reader.is_awaited())
+    }
+
+    pub(crate) fn views(&self) -> impl Iterator<Item = LinkView<'_, R>> {
+        self.links.values().map(|link| LinkView {
+            key: link.key,
+            word: link.word,
+            name: &link.statistics.name,
+            is_console: link.console.is_some(),
+        })
+    }
+
+    /// The waiting processes that have run ahead, each with the output that it would be at if it
+    /// had not.
+    pub(crate) fn debtors(&self) -> impl Iterator<Item = (&R::Process, LinkKey, SiteId)> {
+        let waiters = self.links.values().flat_map(|link| {
+            let writer = link
+                .writer
+                .as_ref()
+                .and_then(|writer| writer.waiter.as_ref());
+            let reader = link
+                .reader
+                .as_ref()
+                .and_then(|reader| reader.waiter.as_ref());
+            writer.map(|waiter| &waiter.0).into_iter().chain(reader)
+        });
+        waiters.filter_map(|process| {
+            let link = self.links.get(&LinkId(process.debt()?.0))?;
+            let writer = link.writer.as_ref().filter(|writer| !writer.is_settled())?;
+            Some((process, link.key, writer.sites.front()?.1))
+        })
+    }
+
+    /// The names of the links that are known to join this node to a peer.
+    pub(crate) fn names_towards(&self, peer: NodeId) -> Vec<String> {
+        let joins = |link: &&Link<R>| match &link.reader {
+            Some(reader) => link.writer.is_none() && reader.sender == peer,
+            None => link.writer.is_some() && link.hint.unwrap_or(link.towards_reader()) == peer,
+        };
+        let links = self.links.values().map(|link| &**link).filter(joins);
+        let mut names: Vec<_> = links.map(|link| link.statistics.name.clone()).collect();
+        names.sort();
+        names
+    }
+
+    /// What the links have carried, by name. The job must have stopped.
+    pub(crate) fn take_statistics(&mut self) -> Vec<LinkStatistics> {
+        for link in self.links.values_mut() {
+            remember(&mut self.past, std::mem::take(&mut link.statistics));
+        }
+        std::mem::take(&mut self.past).into_values().collect()
+    }
+
+    /// Adds a link, and marks its word.
+    fn insert(&mut self, runtime: &R, link: Link<R>) -> LinkId {
+        let id = loop {
+            self.serial += 1;
+            if !self.links.contains_key(&LinkId(self.serial as u32)) {
+                break LinkId(self.serial as u32);
+            }
+        };
+        runtime.mark(link.word, id);
+        self.ids.insert(link.key, id);
+        self.links.insert(id, Box::new(link));
+        id
+    }
+
+    /// Removes a link, unmarks its word, and sends whatever waited on it back to that word.
+    fn remove(&mut self, runtime: &R, id: LinkId) {
+        let Some(link) = self.links.remove(&id) else {
+            return;
+        };
+        self.ids.remove(&link.key);
+        runtime.unmark(link.word);
+        if link.key.home() != self.settings.node {
+            self.spare_words.push(link.word);
+        }
+        if let Some(reader) = link.reader {
+            self.wakes.extend(reader.waiter.map(Wake::Retry));
+            self.wakes
+                .extend(reader.alternatives.into_iter().map(Wake::Signal));
+        }
+        remember(&mut self.past, link.statistics);
+    }
+}
+
+fn remember(past: &mut BTreeMap<String, LinkStatistics>, link: LinkStatistics) {
+    if link.messages > 0 || link.input_blocked_ns > 0 {
+        past.entry(link.name.clone()).or_default().absorb(link);
+    }
+}
