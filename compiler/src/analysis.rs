@@ -41,6 +41,9 @@ pub fn analyse(program: &mut Program) -> Result<Analysis, Vec<Diagnostic>> {
         errors.truncate(limits::ERRORS);
         return Err(errors);
     }
+    findings
+        .warnings
+        .sort_by_key(|warning| warning.labels[0].span);
     let exempt = program
         .names
         .iter()
@@ -50,7 +53,7 @@ pub fn analyse(program: &mut Program) -> Result<Analysis, Vec<Diagnostic>> {
         network,
         overlaps: findings.overlaps,
         usage_checked: program.checks.usage && program.checks.alias && !exempt,
-        warnings: Vec::new(),
+        warnings: findings.warnings,
     })
 }
 

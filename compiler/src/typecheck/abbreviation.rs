@@ -7,7 +7,10 @@ use super::types::Ty;
 use super::{Checker, effects, element, fold};
 use crate::session::Fallible;
 use crate::syntax::{self, Abbreviation, Mode, Relation, TypeKind};
-use crate::tree::{ComputedLength, NameId, Element, ElementKind, ExpressionKind, NameKind, SpecificationKind, Type, View};
+use crate::tree::{
+    ComputedLength, Element, ElementKind, ExpressionKind, NameId, NameKind, SpecificationKind,
+    Type, View,
+};
 use crate::{Diagnostic, Dialect, Span};
 
 impl Checker<'_, '_> {
@@ -28,10 +31,13 @@ impl Checker<'_, '_> {
             return Ok(meaning);
         }
         let mut lengths = Vec::new();
-let specified = specifier.as_ref().map(|ty| match relation {
-    Relation::Is => self.specifier(ty),
-    _ => self.retyping_specifier(ty, 0, &mut lengths),
-}).transpose()?;
+        let specified = specifier
+            .as_ref()
+            .map(|ty| match relation {
+                Relation::Is => self.specifier(ty),
+                _ => self.retyping_specifier(ty, 0, &mut lengths),
+            })
+            .transpose()?;
         let hint = match (relation, &specified) {
             (Relation::Is, Some(ty)) => Some(ty),
             (Relation::Reshapes, Some(ty)) => Some(ty.base()),
@@ -73,19 +79,28 @@ let specified = specifier.as_ref().map(|ty| match relation {
         match (mode, self.why_not_a_variable(value, &term)) {
             (Mode::Initial, _) => self.initial(abbreviation, term, ty, span, prelude),
             (Mode::Reference, None) => {
-                {
-let element = term.into_element();
-let name = self.name_for_element(abbreviation, &element, &ty, span)?;
-prelude.push(SpecificationKind::Abbreviate { name, element, view, lengths }, span);
-Ok(Meaning::Object(name, ty))
-}
+                let element = term.into_element();
+                let name = self.name_for_element(abbreviation, &element, &ty, span)?;
+                prelude.push(
+                    SpecificationKind::Abbreviate {
+                        name,
+                        element,
+                        view,
+                        lengths,
+                    },
+                    span,
+                );
+                Ok(Meaning::Object(name, ty))
             }
             // The 2.0 draft needs no VAL to name a value.
             (Mode::Reference, Some(error)) if self.unit.dialect != Dialect::Draft => {
                 self.refuse(error.help("to name a value, start the line with VAL"))
             }
             _ => {
-                let bytes = term.constant().filter(|_| lengths.is_empty()).map(|constant| fold::to_bytes(constant, &term.expression.ty));
+                let bytes = term
+                    .constant()
+                    .filter(|_| lengths.is_empty())
+                    .map(|constant| fold::to_bytes(constant, &term.expression.ty));
                 if let Some(constant) = bytes.and_then(|bytes| fold::from_bytes(bytes, &ty.erase()))
                 {
                     return Ok(Meaning::Constant(constant, ty));
@@ -94,7 +109,10 @@ Ok(Meaning::Object(name, ty))
                 prelude.push(
                     SpecificationKind::Value {
                         name,
-                        value: term.expression, view, lengths },
+                        value: term.expression,
+                        view,
+                        lengths,
+                    },
                     span,
                 );
                 Ok(Meaning::Object(name, ty))
@@ -122,7 +140,13 @@ Ok(Meaning::Object(name, ty))
         Ok(Meaning::Object(name, ty))
     }
 
-    fn name_for_element(&mut self, abbreviation: &Abbreviation, element: &Element, ty: &Ty, span: Span) -> Fallible<NameId> {
+    fn name_for_element(
+        &mut self,
+        abbreviation: &Abbreviation,
+        element: &Element,
+        ty: &Ty,
+        span: Span,
+    ) -> Fallible<NameId> {
         let written = element::written_direction(&abbreviation.value);
         if let Some(direction) = abbreviation.direction {
             if written.is_some_and(|written| written != direction) {
@@ -138,28 +162,40 @@ Ok(Meaning::Object(name, ty))
         let name = self.new_name(abbreviation.name, NameKind::Reference, ty);
         self.names[name.0 as usize].direction = abbreviation.direction.or(written).or(inherited);
         self.facts(name).origins = Some(self.origins(element));
-Ok(name)
-}
-
-/// A specifier whose lengths need not be constant. Those that are not go in `computed`.
-fn retyping_specifier(&mut self, ty: &syntax::Type, dimension: usize, computed: &mut Vec<ComputedLength>) -> Fallible<Ty> {
-    let TypeKind::Array(length, component) = &ty.kind else {
-        return self.specifier(ty);
-    };
-    let mut known = None;
-    if let Some(length) = length {
-        let length = self.value_of(length, &Ty::INT)?;
-        match length.as_int() {
-            Some(_) => known = Some(self.length(&length)?),
-            None => computed.push(ComputedLength { dimension, length }),
-        }
+        Ok(name)
     }
-    let component = self.retyping_specifier(component, dimension + 1, computed)?;
-    self.array_type(known, component, ty.span)
-}
+
+    /// A specifier whose lengths need not be constant. Those that are not go in `computed`.
+    fn retyping_specifier(
+        &mut self,
+        ty: &syntax::Type,
+        dimension: usize,
+        computed: &mut Vec<ComputedLength>,
+    ) -> Fallible<Ty> {
+        let TypeKind::Array(length, component) = &ty.kind else {
+            return self.specifier(ty);
+        };
+        let mut known = None;
+        if let Some(length) = length {
+            let length = self.value_of(length, &Ty::INT)?;
+            match length.as_int() {
+                Some(_) => known = Some(self.length(&length)?),
+                None => computed.push(ComputedLength { dimension, length }),
+            }
+        }
+        let component = self.retyping_specifier(component, dimension + 1, computed)?;
+        self.array_type(known, component, ty.span)
+    }
 
     /// The type of a name that retypes or reshapes `old`, with its open length worked out if it can be.
-    fn retyped(&mut self, new: Ty, computed: usize, old: &Term, relation: Relation, span: Span) -> Fallible<Ty> {
+    fn retyped(
+        &mut self,
+        new: Ty,
+        computed: usize,
+        old: &Term,
+        relation: Relation,
+        span: Span,
+    ) -> Fallible<Ty> {
         let same_kind = match (new.base(), old.ty.base()) {
             (Ty::Channel(_), Ty::Channel(_)) | (Ty::Port(_), Ty::Port(_)) => true,
             (Ty::Timer, Ty::Timer) => relation == Relation::Reshapes,

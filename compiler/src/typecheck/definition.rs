@@ -24,10 +24,13 @@ impl Checker<'_, '_> {
                 other => self.not_a(*name, &other, "a type"),
             },
             TypeKind::Array(length, component) => {
-                let length = length.as_ref().map(|length| {
-let length = self.value_of(length, &Ty::INT)?;
-self.length(&length)
-}).transpose();
+                let length = length
+                    .as_ref()
+                    .map(|length| {
+                        let length = self.value_of(length, &Ty::INT)?;
+                        self.length(&length)
+                    })
+                    .transpose();
                 let component = self.specifier(component)?;
                 self.array_type(length?, component, ty.span)
             }

@@ -22,6 +22,7 @@ mod placed;
 mod scope;
 pub(crate) mod sweep;
 pub(crate) mod term;
+mod unset;
 mod uses;
 mod walk;
 

@@ -8,6 +8,7 @@ use super::alias::Holder;
 use super::obligation::Question;
 use super::place::{Place, known_length, open_dimensions};
 use super::term::{Symbol, Term};
+use super::unset::{self, Early};
 use super::uses::Uses;
 use super::walk::Walker;
 use crate::placement::Wiring;
@@ -116,14 +117,29 @@ impl<'p> Walker<'p> {
                 name,
                 element,
                 view,
+                lengths,
             } => {
+                lengths
+                    .iter()
+                    .for_each(|computed| self.expression(&computed.length));
                 self.abbreviate(*name, element, *view, scope);
             }
-            SpecificationKind::Value { name, value, view } => {
+            SpecificationKind::Value {
+                name,
+                value,
+                view,
+                lengths,
+            } => {
+                lengths
+                    .iter()
+                    .for_each(|computed| self.expression(&computed.length));
                 self.name_value(*name, value, *view, scope)
             }
             SpecificationKind::Routine(routine) => drop(self.summary(*routine)),
-            SpecificationKind::Place(_, Allocation::At(address)) => self.expression(address),
+            SpecificationKind::Place(name, Allocation::At(address)) => {
+                self.placed_at.insert(*name);
+                self.expression(address);
+            }
             SpecificationKind::Place(..) => {}
         }
     }
@@ -260,6 +276,10 @@ impl<'p> Walker<'p> {
     /// leaves the question of whom it joins.
     pub(super) fn retire(&mut self, name: NameId, uses: &mut Uses) {
         let accesses = uses.accesses.remove(&name).unwrap_or_default();
+        if !self.placed_at.contains(&name) {
+            self.warnings
+                .extend(unset::warning(&self.program[name], &accesses));
+        }
         if accesses
             .iter()
             .any(|access| access.region.processor.is_some())
@@ -278,19 +298,22 @@ impl<'p> Walker<'p> {
 }
 
 fn resolve(name: NameId, place: &Place, uses: &mut Uses) {
-    for access in uses.accesses.remove(&name).unwrap_or_default() {
-        let Access {
-            mode, span, origin, ..
-        } = access;
-        place.project(access.region, &mut |root, region| {
+    for mut access in uses.accesses.remove(&name).unwrap_or_default() {
+        place.project(std::mem::take(&mut access.region), &mut |root, region| {
+            // The order of accesses through different names is not kept.
+            let direct = uses
+                .accesses
+                .get_mut(&root)
+                .and_then(|list| list.first_mut());
+            if let Some(first) = direct.filter(|_| access.mode == Mode::Write) {
+                first.early = Early::No;
+            }
             uses.add(
                 root,
                 Access {
-                    mode,
                     region,
-                    span,
-                    origin,
                     element: None,
+                    ..access
                 },
             );
         });

@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, HashSet};
 use super::access::{Access, Binder, Mode, Range, Region, Terms};
 use super::obligation::Pending;
 use super::term::{Symbol, Term};
+use super::unset::Early;
 use crate::tree::NameId;
 
 /// A routine's accesses to one name are widened to their hull beyond this weight, so that calls
@@ -31,6 +32,9 @@ impl Uses {
         if list.len() == list.capacity() && list.len() >= 4 {
             deduplicate(list);
             list.reserve(list.len());
+        }
+        if !list.is_empty() {
+            access.early = Early::No;
         }
         list.push(access);
     }

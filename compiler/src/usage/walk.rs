@@ -1,6 +1,7 @@
 //! The walk over processes and expressions that records each use of a name.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::rc::Rc;
 
 use super::OverlapChecks;
 use super::access::{Access, Binder, Mode, Region};
@@ -8,8 +9,10 @@ use super::alias::{Exemption, Locks};
 use super::call::Summary;
 use super::evaluate::Evaluator;
 use super::obligation::Obligations;
-use super::scope::Frame;
+use super::place::Place;
+use super::scope::{Definition, Frame};
 use super::term::{Symbol, Term};
+use super::unset::Early;
 use super::uses::Uses;
 use crate::tree::*;
 use crate::{Diagnostic, Span};
@@ -18,6 +21,7 @@ use crate::{Diagnostic, Span};
 #[derive(Debug)]
 pub(crate) struct Findings {
     pub(crate) errors: Vec<Diagnostic>,
+    pub(crate) warnings: Vec<Diagnostic>,
     pub(crate) overlaps: OverlapChecks,
     pub(crate) obligations: Obligations,
     pub(crate) evaluator: Evaluator,
@@ -28,7 +32,7 @@ pub(super) struct Walker<'p> {
     /// Of the process so far.
     pub(super) uses: Uses,
     /// Indexed by [`RoutineId`].
-    pub(super) summaries: Vec<Option<std::rc::Rc<Summary>>>,
+    pub(super) summaries: Vec<Option<Rc<Summary>>>,
     /// Holds bounds on each index in scope.
     pub(super) evaluator: Evaluator,
     pub(super) obligations: Obligations,
@@ -41,7 +45,7 @@ pub(super) struct Walker<'p> {
     pub(super) declared: Vec<usize>,
     pub(super) frame: Frame,
     /// What the symbols of abbreviations stand for.
-    pub(super) definitions: HashMap<Symbol, super::scope::Definition>,
+    pub(super) definitions: HashMap<Symbol, Definition>,
     /// The pragmas that abbreviations inherit.
     pub(super) exemptions: HashMap<NameId, Exemption>,
     /// What variables hold, while a function's result is being worked out.
@@ -49,7 +53,10 @@ pub(super) struct Walker<'p> {
     /// Each name that is met, while something wants to know.
     pub(super) mentions: Option<Vec<(NameId, Span)>>,
     pub(super) overlaps: OverlapChecks,
+    /// The names of `PLACE ... AT`, which may be set under another name.
+    pub(super) placed_at: HashSet<NameId>,
     pub(super) errors: Vec<Diagnostic>,
+    pub(super) warnings: Vec<Diagnostic>,
 }
 
 pub(crate) fn walk(program: &Program) -> Findings {
@@ -69,7 +76,9 @@ pub(crate) fn walk(program: &Program) -> Findings {
         contents: HashMap::new(),
         mentions: None,
         overlaps: OverlapChecks::default(),
+        placed_at: HashSet::new(),
         errors: Vec::new(),
+        warnings: Vec::new(),
     };
     let mut uses = walker.gather(|walker| walker.process(&program.main));
     for channel in uses.accesses.keys().copied().collect::<Vec<_>>() {
@@ -77,6 +86,7 @@ pub(crate) fn walk(program: &Program) -> Findings {
     }
     let Walker {
         mut errors,
+        warnings,
         overlaps,
         mut obligations,
         mut evaluator,
@@ -85,6 +95,7 @@ pub(crate) fn walk(program: &Program) -> Findings {
     errors.extend(obligations.settle(uses.pending, &mut evaluator).err());
     Findings {
         errors,
+        warnings,
         overlaps,
         obligations,
         evaluator,
@@ -161,7 +172,9 @@ impl<'p> Walker<'p> {
             ProcessKind::Case(case) => self.case(case),
             ProcessKind::While(condition, body) => {
                 self.expression(condition);
-                self.process(body);
+                let mut uses = self.gather(|this| this.process(body));
+                uses.repeat();
+                self.uses.merge(uses);
             }
             ProcessKind::Par(par) if par.kind == ParKind::Placed => self.placed(par, process.span),
             ProcessKind::Par(par) => self.parallel(par, process.span),
@@ -201,6 +214,7 @@ impl<'p> Walker<'p> {
         let mut uses = self.gather(body);
         self.evaluator.unbind();
         uses.replicate(&binder);
+        uses.repeat();
         self.uses.merge(uses);
     }
 
@@ -209,22 +223,24 @@ impl<'p> Walker<'p> {
         conditions
             .iter()
             .for_each(|condition| split(condition, &mut conjuncts));
-        if conjuncts.is_empty() {
-            return body(self);
-        }
+
         let mut uses = self.gather(body);
         conjuncts.iter().for_each(|condition| uses.guard(condition));
+        uses.make_optional();
         self.uses.merge(uses);
     }
 
     fn choices(&mut self, choices: &'p [Choice]) {
         let mut known = Vec::new();
-        for choice in choices {
+        for (position, choice) in choices.iter().enumerate() {
             let Choice::Guarded(condition, body) = choice else {
                 self.guarded(&known, |this| this.choice(choice));
                 continue;
             };
-            self.guarded(&known, |this| this.expression(condition));
+            match position {
+                0 => self.expression(condition),
+                _ => self.guarded(&known, |this| this.expression(condition)),
+            }
             let holds = self.term(condition);
             known.insert(0, holds.clone());
             self.guarded(&known, |this| this.process(body));
@@ -318,7 +334,7 @@ impl<'p> Walker<'p> {
                             .during
                             .iter()
                             .for_each(|process| this.process(process));
-                        this.process(&variant.body);
+                        this.guarded(&[], |this| this.process(&variant.body));
                     });
                 }
             }
@@ -385,6 +401,10 @@ impl<'p> Walker<'p> {
             ExpressionKind::Monadic(_, operand) | ExpressionKind::Convert(_, operand) => {
                 self.expression(operand);
             }
+            ExpressionKind::Dyadic(Dyadic::And | Dyadic::Or, left, right) => {
+                self.expression(left);
+                self.guarded(&[], |this| this.expression(right));
+            }
             ExpressionKind::Dyadic(_, left, right) => {
                 self.expression(left);
                 self.expression(right);
@@ -415,12 +435,10 @@ impl<'p> Walker<'p> {
     pub(super) fn whole(
         &mut self,
         element: &'p Element,
-        place: &super::place::Place,
+        place: &Place,
         mode: Mode,
     ) -> Vec<(NameId, Access)> {
-        if let (ElementKind::Table(entries), super::place::Place::Table(places)) =
-            (&element.kind, place)
-        {
+        if let (ElementKind::Table(entries), Place::Table(places)) = (&element.kind, place) {
             let entries = entries.iter().zip(places);
             return entries
                 .flat_map(|(entry, place)| self.whole(entry, place, mode))
@@ -431,6 +449,11 @@ impl<'p> Walker<'p> {
         let mut accesses = Vec::new();
         place.project(Region::default(), &mut |name, region| {
             let span = element.span;
+            let early = if mode == Mode::Read {
+                Early::Always
+            } else {
+                Early::No
+            };
             accesses.push((
                 name,
                 Access {
@@ -439,6 +462,7 @@ impl<'p> Walker<'p> {
                     span,
                     origin: span,
                     element: position,
+                    early,
                 },
             ));
         });
