@@ -8,7 +8,8 @@ use super::{Lowering, scalar_type};
 use crate::Span;
 use crate::ir::Value;
 use crate::tree::{
-    self, Allocation, Element, Expression, NameId, Specification, SpecificationKind, View,
+    self, Allocation, ComputedLength, Element, Expression, NameId, Specification,
+    SpecificationKind, View,
 };
 
 /// The bytes that one step of a placed address covers.
@@ -23,10 +24,14 @@ impl Lowering<'_> {
                     name,
                     element,
                     view,
-                } => (name, self.abbreviate(*name, element, *view, *span)),
-                SpecificationKind::Value { name, value, view } => {
-                    (name, self.name_value(*name, value, *view, *span))
-                }
+                    lengths,
+                } => (name, self.abbreviate(*name, element, *view, lengths, *span)),
+                SpecificationKind::Value {
+                    name,
+                    value,
+                    view,
+                    lengths,
+                } => (name, self.name_value(*name, value, *view, lengths, *span)),
                 SpecificationKind::Place(name, Allocation::At(address)) => {
                     (name, self.place_at(*name, address))
                 }
@@ -94,14 +99,21 @@ impl Lowering<'_> {
         });
     }
 
-    fn abbreviate(&mut self, name: NameId, element: &Element, view: View, span: Span) -> Place {
+    fn abbreviate(
+        &mut self,
+        name: NameId,
+        element: &Element,
+        view: View,
+        computed: &[ComputedLength],
+        span: Span,
+    ) -> Place {
         let ty = &self.program[name].ty;
         let mut place = self.element(element);
         if view == View::Same {
             self.conform(&mut place.lengths, ty, span);
             return place;
         }
-        let lengths = self.retyped_lengths(&place.lengths, &element.ty, ty, span);
+        let lengths = self.retyped_lengths(&place.lengths, &element.ty, ty, computed, span);
         let storage = match ty.base() {
             tree::Type::Timer => Storage::Nothing,
             tree::Type::Channel(_) if lengths.is_empty() => Storage::Words {
@@ -125,13 +137,20 @@ impl Lowering<'_> {
         Place { storage, lengths }
     }
 
-    fn name_value(&mut self, name: NameId, value: &Expression, view: View, span: Span) -> Place {
+    fn name_value(
+        &mut self,
+        name: NameId,
+        value: &Expression,
+        view: View,
+        computed: &[ComputedLength],
+        span: Span,
+    ) -> Place {
         let ty = &self.program[name].ty;
         let mut place = self.operand(value);
         match view {
             View::Same => self.conform(&mut place.lengths, ty, span),
             View::Retyped => {
-                place.lengths = self.retyped_lengths(&place.lengths, &value.ty, ty, span)
+                place.lengths = self.retyped_lengths(&place.lengths, &value.ty, ty, computed, span)
             }
         }
         place.storage = match scalar_type(ty) {
@@ -151,23 +170,42 @@ impl Lowering<'_> {
         lengths: &[Value],
         old: &tree::Type,
         new: &tree::Type,
+        computed: &[ComputedLength],
         span: Span,
     ) -> Vec<Value> {
         let bytes = self.bytes(lengths, old);
-        let dimensions = new.dimensions();
-        let fixed = dimensions.iter().flatten();
-        let fixed = fixed.fold(unit(new) as i64, |bytes, &n| bytes.saturating_mul(n.into()));
-        let open = match dimensions.contains(&None) {
-            true if fixed > 0 => self.code.with_int(BinaryOp::DivideUnsigned, bytes, fixed),
-            is_open => self.code.int(Type::I64, (!is_open).into()),
+        let known = |length: Option<u32>| Some(self.code.int(Type::I32, length?.into()));
+        let mut dimensions: Vec<_> = new.dimensions().into_iter().map(known).collect();
+        for ComputedLength { dimension, length } in computed {
+            dimensions[*dimension] = Some(self.scalar(length));
+        }
+        let mut fixed = self.code.int(Type::I64, unit(new) as i64);
+        for &length in dimensions.iter().flatten() {
+            // With both below 2³² the product cannot wrap.
+            let natural = self
+                .code
+                .compare_int(Comparison::LessUnsigned, length, 1 << 31);
+            self.require(natural, FaultKind::Retype, &[bytes], span);
+            let small = self
+                .code
+                .compare_int(Comparison::LessUnsigned, fixed, 1 << 32);
+            self.require(small, FaultKind::Retype, &[bytes], span);
+            let length = self.code.widen(length);
+            fixed = self.code.binary(BinaryOp::Multiply, fixed, length);
+        }
+        let open = if dimensions.contains(&None) {
+            let empty = self.code.compare_int(Comparison::Equal, fixed, 0);
+            let empty = self.code.widen(empty);
+            let divisor = self.code.add(fixed, empty);
+            self.code.binary(BinaryOp::DivideUnsigned, bytes, divisor)
+        } else {
+            self.code.int(Type::I64, 1)
         };
-        let covered = self.code.with_int(BinaryOp::Multiply, open, fixed);
+        let covered = self.code.binary(BinaryOp::Multiply, open, fixed);
         let exact = self.code.compare(Comparison::Equal, covered, bytes);
         self.require(exact, FaultKind::Retype, &[bytes], span);
-        let length = |known: Option<u32>| match known {
-            Some(length) => self.code.int(Type::I32, length.into()),
-            None => self.code.resize(Type::I32, open),
-        };
+        let length =
+            |given: Option<Value>| given.unwrap_or_else(|| self.code.resize(Type::I32, open));
         dimensions.into_iter().map(length).collect()
     }
 

@@ -219,7 +219,11 @@ impl Walk<'_> {
                     name,
                     element,
                     view,
+                    lengths,
                 } => {
+                    lengths
+                        .iter()
+                        .for_each(|computed| self.expression(&computed.length));
                     let changed = self.uses.remove(name) == Some(true);
                     self.reference(*name, element, changed);
                     if *view == View::Retyped || self.survey.addressed.contains(name) {
@@ -229,7 +233,15 @@ impl Walk<'_> {
                         self.survey.tabled.extend(element.root());
                     }
                 }
-                SpecificationKind::Value { name, value, .. } => {
+                SpecificationKind::Value {
+                    name,
+                    value,
+                    lengths,
+                    ..
+                } => {
+                    lengths
+                        .iter()
+                        .for_each(|computed| self.expression(&computed.length));
                     self.uses.remove(name);
                     self.expression(value);
                 }
