@@ -88,7 +88,7 @@ tokens! {
         Xor "><" Tilde "~" ShiftLeft "<<" ShiftRight ">>" Equal "=" NotEqual "<>" Less "<"
         Greater ">" LessOrEqual "<=" GreaterOrEqual ">=" Query "?" DoubleQuery "??" Bang "!"
         Ampersand "&" Open "(" Close ")" OpenSquare "[" CloseSquare "]" DoubleColon "::"
-        Becomes ":=" Comma "," Semicolon ";" Colon ":" Bar "|" Underscore "_"
+        Becomes ":=" Comma "," Semicolon ";" Colon ":" Bar "|" Underscore "_" Dot "."
     }
 }
 

@@ -57,8 +57,16 @@ impl Parser<'_, '_> {
         self.separated(Kind::Comma, Self::expression)
     }
 
-    pub(super) fn expression(&mut self) -> Fallible<Expression> {
-        let expression = self.nested(Self::operation)?;
+    /// What a `WHILE` or a choice tests.
+pub(super) fn condition(&mut self) -> Fallible<Expression> {
+if self.dialect == Dialect::Occam1 { self.truth() } else { self.expression() }
+}
+
+pub(super) fn expression(&mut self) -> Fallible<Expression> {
+        if self.dialect == Dialect::Occam1 {
+return self.word();
+}
+let expression = self.nested(Self::operation)?;
         match dyadic(self.peek()) {
             Some(_) => self.needs_parentheses(expression.span),
             None => Ok(expression),
@@ -191,8 +199,10 @@ impl Parser<'_, '_> {
     pub(super) fn operand(&mut self) -> Fallible<Expression> {
         let depth = self.depth;
         let start = self.span();
-        let kind = self.primary()?;
-        let mut operand = self.finish(kind, start);
+        let mut operand = match self.expression_part() {
+Some(part) => part,
+None => self.primary().map(|kind| self.finish(kind, start))?,
+};
         loop {
             let kind = if self.eat(Kind::OpenSquare) {
                 self.deepen()?;

@@ -4,10 +4,17 @@
 //! first line that is not part of it. After an error the parser resumes at the next line that is
 //! indented no further, so one run reports several.
 
+mod assembly;
+mod configuration;
 mod expression;
+mod occam1;
 mod process;
 mod specification;
+mod translation;
 mod types;
+
+use translation::Parts;
+pub(crate) use translation::private_name;
 
 use crate::lexer::{self, Kind, Token};
 use crate::session::{Fallible, File, Reported, Session};
@@ -21,15 +28,7 @@ const INDENT: u32 = 2;
 pub(crate) fn parse(session: &mut Session, file: &File, dialect: Dialect) -> Fallible<Unit> {
     let errors = session.errors();
     let tokens = lexer::lex(session, file, dialect);
-    let mut parser = Parser {
-        session,
-        dialect,
-        tokens,
-        position: 0,
-        indent: 0,
-        depth: 0,
-    };
-    let unit = parser.unit();
+    let unit = Parser::new(session, dialect, tokens).unit();
     if session.errors() > errors || session.has_given_up() {
         Err(Reported)
     } else {
@@ -45,6 +44,14 @@ struct Parser<'s, 'a> {
     /// The indentation of the line being parsed, or of its first if it has been broken.
     indent: u32,
     depth: usize,
+/// Set while a translation is being parsed.
+parts: Option<Parts>,
+/// The file is a configuration, where `NODE`, `ARC` and `EDGE` are types.
+configures: bool,
+/// In occam 1: the process being parsed has used `NOW`.
+reads_clock: bool,
+/// How many `PROC`s are open that a colon at the end of a process could close.
+closable: usize,
 }
 
 /// What a line holds if it is not a specification, which decides how some mistakes are read.
@@ -56,8 +63,13 @@ enum Context {
     Expression,
 }
 
-impl Parser<'_, '_> {
-    fn unit(&mut self) -> Unit {
+impl<'s, 'a> Parser<'s, 'a> {
+fn new(session: &'s mut Session<'a>, dialect: Dialect, tokens: Vec<Token>) -> Self {
+Self { session, dialect, tokens, position: 0, indent: 0, depth: 0, parts: None, configures: false, reads_clock: false, closable: 0 }
+}
+
+fn unit(&mut self) -> Unit {
+self.configures = self.has_configuration();
         let mut unit = Scoped {
             specifications: Vec::new(),
             item: None,
@@ -67,7 +79,10 @@ impl Parser<'_, '_> {
         while self.next_indent().is_some() {
             self.start_line(margin);
             let _ = self.recovering(|parser| {
-                if had_process {
+                if parser.skip_hardware()? {
+return Ok(());
+}
+if had_process {
                     let error = parser.error_here("the program has already ended");
                     let help = "a program is one process: put several under a SEQ or a PAR";
                     return Err(parser.session.report(error.help(help)));
@@ -75,7 +90,7 @@ impl Parser<'_, '_> {
                 if parser.at_specification(Context::Process) {
                     return parser.specification(&mut unit.specifications);
                 }
-                unit.item = Some(parser.process()?);
+                unit.item = Some(parser.configuration()?.map_or_else(|| parser.process(), Ok)?);
                 had_process = true;
                 Ok(())
             });
@@ -195,8 +210,9 @@ impl Parser<'_, '_> {
     }
 
     fn at_line_end(&self) -> bool {
-        matches!(self.peek(), Kind::Line | Kind::End)
-    }
+        let closes_procedure = self.closable > 0 && self.peek() == Kind::Colon;
+matches!(self.peek_at(closes_procedure.into()), Kind::Line | Kind::End)
+}
 
     fn error_here(&self, message: impl Into<String>) -> Diagnostic {
         let previous = self.previous().span;

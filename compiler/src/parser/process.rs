@@ -43,7 +43,7 @@ impl From<Scoped<Process>> for Process {
 
 impl Parser<'_, '_> {
     pub(super) fn process(&mut self) -> Fallible<Process> {
-        self.scoped(Context::Process, Self::bare_process)
+        self.scoped(Context::Process, |parser| parser.with_clock(Self::bare_process))
             .map(Process::from)
     }
 
@@ -60,7 +60,10 @@ impl Parser<'_, '_> {
         self.span().to(self.token_at(last).span)
     }
 
-    pub(super) fn bare_process(&mut self) -> Fallible<Process> {
+    fn bare_process(&mut self) -> Fallible<Process> {
+if let Some(part) = self.process_part() {
+return Ok(part);
+}
         let span = self.line_span();
         let kind = match (self.peek(), self.peek_at(1)) {
             (Kind::Skip, _) => self.keyword_process(ProcessKind::Skip),
@@ -77,10 +80,13 @@ impl Parser<'_, '_> {
             }
             (Kind::While, _) => {
                 self.advance();
-                let condition = self.expression()?;
-                ProcessKind::While(Box::new(condition), Box::new(self.body("WHILE")?))
+                let condition = self.condition()?;
+ProcessKind::While(Box::new(condition), Box::new(self.body("WHILE")?))
             }
-            (Kind::Name(_) | Kind::OpenSquare, _) => self.action(span)?,
+            (Kind::Asm, _) => self.assembly()?,
+(_, Kind::Line) if self.word_at(0) == Some("GUY") => self.assembly()?,
+(Kind::Name(_), _) if self.dialect == Dialect::Occam1 => self.occam1_action(span)?,
+(Kind::Name(_) | Kind::OpenSquare, _) => self.action(span)?,
             (Kind::Else, _) => return self.misplaced_else(),
             _ => return self.expected("a process"),
         };
@@ -132,7 +138,10 @@ impl Parser<'_, '_> {
     fn replicator(&mut self) -> Fallible<Replicator> {
         let index = self.identifier()?;
         self.expect(Kind::Equal)?;
-        let start = self.expression()?;
+if self.dialect == Dialect::Occam1 {
+return self.occam1_replicator(index);
+}
+let start = self.expression()?;
         self.replicator_from(index, start)
     }
 
@@ -144,10 +153,11 @@ impl Parser<'_, '_> {
         } else {
             ParKind::Plain
         };
-        Ok(ProcessKind::Par(
-            kind,
-            self.construction("PAR", Self::process)?,
-        ))
+        let mut construction = self.construction("PAR", Self::process)?;
+if kind == ParKind::Placed && self.dialect == Dialect::Occam1 {
+    number_processors(&mut construction);
+}
+Ok(ProcessKind::Par(kind, construction))
     }
 
     fn processor(&mut self) -> Fallible<ProcessKind> {
@@ -318,8 +328,8 @@ impl Parser<'_, '_> {
             Kind::If => parser.construction("IF", Self::choice).map(Choice::Nested),
             Kind::Else => parser.misplaced_else(),
             _ => {
-                let condition = parser.expression()?;
-                if matches!(parser.peek(), Kind::Becomes | Kind::Query | Kind::Bang) {
+                let condition = parser.condition()?;
+if matches!(parser.peek(), Kind::Becomes | Kind::Query | Kind::Bang) {
                     let error =
                         Diagnostic::error(condition.span, "expected a condition, found a process");
                     return parser.refuse(error.help(
@@ -356,16 +366,18 @@ impl Parser<'_, '_> {
     }
 
     fn alternative(&mut self) -> Fallible<Scoped<Alternative>> {
-        self.scoped(Context::Expression, |parser| {
-            match (parser.peek(), parser.peek_at(1)) {
-                (Kind::Alt, _) | (Kind::Pri, Kind::Alt) => {
-                    parser.alternation().map(Alternative::Nested)
-                }
-                _ => parser
-                    .guarded()
-                    .map(|guarded| Alternative::Guarded(Box::new(guarded))),
-            }
-        })
+        let mut needed = Vec::new();
+let mut scoped = self.scoped(Context::Expression, |parser| match (parser.peek(), parser.peek_at(1)) {
+(Kind::Alt, _) | (Kind::Pri, Kind::Alt) => parser.alternation().map(Alternative::Nested),
+_ if parser.dialect == Dialect::Occam1 => {
+    let translated = parser.occam1_guarded()?;
+    needed = translated.specifications;
+    Ok(translated.item)
+}
+_ => parser.guarded().map(|guarded| Alternative::Guarded(Box::new(guarded))),
+})?;
+scoped.specifications.append(&mut needed);
+Ok(scoped)
     }
 
     fn guarded(&mut self) -> Fallible<Guarded> {
@@ -412,5 +424,27 @@ impl Parser<'_, '_> {
                 )
             }
         }
+    }
+}
+
+/// The first occam had no `PROCESSOR`: each component of a `PLACED PAR` had a processor to itself.
+fn number_processors(construction: &mut Construction<Process>) {
+    fn is_placement(process: &Process) -> bool {
+        match &process.kind {
+            ProcessKind::Block(block) => is_placement(&block.item),
+            kind => matches!(kind, ProcessKind::Processor(..) | ProcessKind::Par(ParKind::Placed, _)),
+        }
+    }
+    if construction.components.iter().any(is_placement) {
+        return;
+    }
+    for (position, component) in construction.components.iter_mut().enumerate() {
+        let span = component.span;
+        let number = match &construction.replicator {
+            Some(replicator) => ExpressionKind::Name(replicator.index),
+            None => ExpressionKind::Decimal(position as u64),
+        };
+        let body = std::mem::replace(component, Process::skip(span));
+        component.kind = ProcessKind::Processor(Box::new(Expression::new(number, span)), Box::new(body));
     }
 }

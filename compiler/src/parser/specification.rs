@@ -15,12 +15,16 @@ use crate::{Diagnostic, Dialect};
 impl Parser<'_, '_> {
     pub(super) fn at_specification(&self, context: Context) -> bool {
         use Kind::*;
-        match self.peek() {
-            Val | Proc | Inline | Protocol | Data | Place | Chan | Timer | Port | Function
+if self.dialect == Dialect::Occam1 {
+return self.at_occam1_declaration();
+}
+match self.peek() {
+Val | Proc | Inline | Protocol | Data | Place | Chan | Timer | Port | Function
             | Use(_) | Shared | PermitAliases => {
                 return true;
             }
             Result => return self.has_specification_mark(1),
+Name(_) if self.dialect == Dialect::Draft && self.word_at(0) == Some("WORKSPACE") => return true,
             _ => {}
         }
         let base = self.past_brackets(0);
@@ -57,7 +61,17 @@ impl Parser<'_, '_> {
                 self.advance();
                 SpecificationKind::Use(name)
             }
-            (Kind::Shared, _) => SpecificationKind::Shared(self.pragma_names()?),
+            (Kind::Place, _) => match self.allocation()? {
+    Some(allocation) => allocation,
+    None => return Ok(()),
+},
+_ if self.dialect == Dialect::Occam1 => return self.occam1_declaration(into),
+_ if self.dialect == Dialect::Draft && self.eat_word("WORKSPACE") => {
+    let array = Box::new(self.operand()?);
+    self.colon()?;
+    SpecificationKind::Place(array.clone(), Allocation::In(array))
+}
+(Kind::Shared, _) => SpecificationKind::Shared(self.pragma_names()?),
             (Kind::PermitAliases, _) => SpecificationKind::PermitAliases(self.pragma_names()?),
             (Kind::Proc, Kind::Open) if self.dialect == Dialect::Draft => return self.named(into),
             (Kind::Proc, _) | (Kind::Inline, Kind::Proc) => self.procedure()?,
@@ -66,7 +80,7 @@ impl Parser<'_, '_> {
             }
             (Kind::Protocol, _) => self.protocol()?,
             (Kind::Data, _) => self.data_type()?,
-            (Kind::Place, _) => self.allocation()?,
+            
             _ => return self.named(into),
         };
         into.push(Specification { kind, span });
@@ -100,7 +114,7 @@ impl Parser<'_, '_> {
     }
 
     /// The colon, alone on a line, that ends a definition of several lines.
-    fn closing_colon(&mut self, name: Identifier) -> Fallible<()> {
+    pub(super) fn closing_colon(&mut self, name: Identifier) -> Fallible<()> {
         let indent = self.indent;
         if self
             .next_indent()
@@ -178,10 +192,9 @@ impl Parser<'_, '_> {
             if self.eat(Kind::Comma) {
                 names.extend(self.separated(Kind::Comma, Self::identifier)?);
             }
-            into.push(Specification {
-                kind: SpecificationKind::Declare(ty.clone(), names),
-                span,
-            });
+            let declaration = SpecificationKind::Declare(ty.clone(), names);
+let kind = if self.configures { self.hardware_declaration(declaration) } else { Some(declaration) };
+into.extend(kind.map(|kind| Specification { kind, span }));
             return self.colon();
         }
         loop {
@@ -247,8 +260,7 @@ impl Parser<'_, '_> {
         self.advance();
         let name = self.identifier()?;
         let formals = self.formals()?;
-        let body = RoutineBody::Process(self.body("a PROC")?);
-        self.closing_colon(name)?;
+        let body = RoutineBody::Process(self.procedure_body(name)?);
         Ok(SpecificationKind::Routine(Rc::new(Routine {
             name,
             inline,
@@ -258,7 +270,19 @@ impl Parser<'_, '_> {
         })))
     }
 
-    /// After the first result type.
+    /// With its colon, which the older dialects may put at the end of the last line.
+pub(super) fn procedure_body(&mut self, name: Identifier) -> Fallible<Process> {
+let closable = usize::from(matches!(self.dialect, Dialect::Occam1 | Dialect::Draft));
+self.closable += closable;
+let body = self.body("a PROC");
+self.closable -= closable;
+if body.is_ok() && !self.eat(Kind::Colon) {
+    self.closing_colon(name)?;
+}
+body
+}
+
+/// After the first result type.
     fn function(&mut self, first: Type, inline: bool) -> Fallible<SpecificationKind> {
         let mut types = vec![first];
         while self.eat(Kind::Comma) {
@@ -359,27 +383,35 @@ impl Parser<'_, '_> {
         })
     }
 
-    pub(super) fn allocation(&mut self) -> Fallible<SpecificationKind> {
+    /// Gives `None` for a configuration's `PLACE channels ON arc:`, since links are inferred.
+    fn allocation(&mut self) -> Fallible<Option<SpecificationKind>> {
         self.advance();
-        let placed = Box::new(self.operand()?);
+        let mut placed = self.separated(Kind::Comma, Self::operand)?;
+        if self.configures && self.eat_word("ON") {
+            self.operand()?;
+            return self.colon().map(|()| None);
+        }
+        if let Some(second) = placed.get(1) {
+            return self.refuse(Diagnostic::error(second.span, "PLACE takes one name"));
+        }
         let allocation = if self.eat(Kind::At) {
             if self.word_at(0) == Some("WORKSPACE") && self.peek_at(1) != Kind::Colon {
                 self.advance();
                 self.expression()?;
-                Allocation::Workspace
+                Allocation::Hint
             } else {
                 Allocation::At(Box::new(self.expression()?))
             }
         } else if !self.eat_word("IN") {
             return self.expected("`AT` or `IN`");
-        } else if self.eat_word("WORKSPACE") {
-            Allocation::Workspace
-        } else if self.eat_word("VECSPACE") {
-            Allocation::Vecspace
+        } else if self.eat_word("WORKSPACE") || self.eat_word("VECSPACE") {
+            Allocation::Hint
+        } else if self.dialect == Dialect::Draft {
+            Allocation::In(Box::new(self.operand()?))
         } else {
             return self.expected("`WORKSPACE` or `VECSPACE`");
         };
         self.colon()?;
-        Ok(SpecificationKind::Place(placed, allocation))
+        Ok(Some(SpecificationKind::Place(Box::new(placed.swap_remove(0)), allocation)))
     }
 }

@@ -13,7 +13,8 @@ pub(super) struct Facts {
     depth: usize,
     /// For an abbreviation, the declared names and parameters that it is finally a part of.
     pub(super) origins: Option<Vec<NameId>>,
-    pub(super) written: bool,
+    pub(super) mentioned: bool,
+pub(super) written: bool,
     pub(super) inputs: bool,
     pub(super) outputs: bool,
 }
@@ -94,6 +95,7 @@ impl Checker<'_, '_> {
     }
 
     pub(super) fn note_mention(&mut self, name: NameId) {
+self.facts(name).mentioned = true;
         if let Some(frame) = self.frame_inside(name) {
             frame.mentions.push(name);
         }

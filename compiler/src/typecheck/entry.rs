@@ -8,7 +8,9 @@ use super::types::{Item, Shape, Ty};
 use crate::session::{Fallible, File, Reported};
 use crate::syntax::{self, Identifier, RoutineBody, SpecificationKind};
 use crate::tree::{Argument, Call, Console, Direction, NameId, NameKind, Process, ProcessKind};
-use crate::{Diagnostic, Span};
+use crate::{Diagnostic, Dialect, Span};
+use super::console::carries_sp;
+use crate::parser::private_name;
 
 /// The length of the `[]INT memory` that a toolset program may ask for: two megabytes.
 const FREE_MEMORY_WORDS: u32 = 1 << 19;
@@ -26,11 +28,14 @@ impl Checker<'_, '_> {
             start: 0,
             end: 0,
         };
-        let (main, console) = match &unit.item {
+        let (mut main, mut console) = match &unit.item {
             Some(process) => self.bare_process(&unit.specifications, process, start),
             None => self.last_procedure(&unit.specifications, file)?,
         };
-        // What is defined at the outermost level may be there for other programs to include.
+        if self.unit.dialect == Dialect::Occam1 {
+main = self.join_word_console(main, &mut console)?;
+}
+// What is defined at the outermost level may be there for other programs to include.
         for binding in self.unit.scopes.unwind(0) {
             if matches!(binding.meaning, Meaning::Object(..)) {
                 self.warn_if_unused(&binding);
@@ -45,8 +50,11 @@ impl Checker<'_, '_> {
         process: &syntax::Process,
         start: Span,
     ) -> (Process, Console) {
-        let bytes =
-            Ty::Channel(self.protocol(None, Shape::Sequential(vec![Item::Value(Ty::BYTE)])));
+        let ty = match self.unit.dialect {
+Dialect::Occam1 => self.channel_of(Ty::INT),
+Dialect::Draft => Ty::Channel(self.protocol(None, Shape::Any)),
+_ => self.channel_of(Ty::BYTE),
+};
         let channels = [
             ("keyboard", Direction::Input),
             ("screen", Direction::Output),
@@ -57,27 +65,24 @@ impl Checker<'_, '_> {
                 symbol: self.session.intern(word),
                 span: start,
             };
-            let id = self.new_name(name, NameKind::Console, &bytes);
+            let id = self.new_name(name, NameKind::Console, &ty);
             self.names[id.0 as usize].direction = Some(direction);
-            self.unit
-                .scopes
-                .bind(name, Meaning::Object(id, bytes.clone()), Origin::Given);
+            let mut spellings = vec![name];
+if self.unit.dialect == Dialect::Occam1 {
+    let capitalised = word[..1].to_ascii_uppercase() + &word[1..];
+    spellings.push(Identifier { symbol: self.session.intern(&capitalised), span: start });
+    spellings.push(private_name(self.session, word, start));
+}
+for name in spellings {
+self.unit.scopes.bind(name, Meaning::Object(id, ty.clone()), Origin::Given);
+}
             id
         });
-        let main = self
-            .specifications(specifications)
-            .around(self.process(process));
-        let [keyboard, screen, error] =
-            channels.map(|id| self.unit.scopes.was_used(id.0 as usize).then_some(id));
-        (
-            main,
-            Console {
-                keyboard,
-                screen,
-                error,
-                ..Console::default()
-            },
-        )
+        let mut main = self.specifications(specifications).around(self.process(process));
+        let [keyboard, screen, error] = channels.map(|id| self.facts(id).mentioned.then_some(id));
+        let mut console = Console { keyboard, screen, error, ..Console::default() };
+self.find_host_link(&mut main, &mut console);
+(main, console)
     }
 
     fn last_procedure(
@@ -159,6 +164,7 @@ impl Checker<'_, '_> {
         prelude: &mut Prelude,
     ) -> Option<Vec<NameId>> {
         let parameters = &signature.parameters[..];
+let unit = if self.unit.dialect == Dialect::Occam1 { Ty::INT } else { Ty::BYTE };
         let uses = |parameter: &Parameter| {
             parameter.name.map_or((false, false), |name| {
                 let facts = &self.facts[name.0 as usize];
@@ -167,8 +173,7 @@ impl Checker<'_, '_> {
         };
         let (slots, memory) = match parameters {
             [fs, ts, rest @ ..]
-                if carries_sp(fs)
-                    && carries_sp(ts)
+                if [fs, ts].iter().all(|end| carries_sp(&end.ty.erase()))
                     && rest.len() <= 1
                     && rest.iter().all(is_memory) =>
             {
@@ -177,7 +182,7 @@ impl Checker<'_, '_> {
                     rest.first(),
                 )
             }
-            _ if !parameters.iter().all(carries_bytes) || parameters.len() > 3 => return None,
+            _ if !parameters.iter().all(|parameter| carries(parameter, &unit)) || parameters.len() > 3 => return None,
             [only] if uses(only) == (true, false) => (vec![&mut console.keyboard], None),
             [_] => (vec![&mut console.screen], None),
             [first, _] if uses(first) == (false, true) => {
@@ -248,29 +253,17 @@ impl Checker<'_, '_> {
     }
 }
 
-fn carries_bytes(parameter: &Parameter) -> bool {
+fn carries(parameter: &Parameter, unit: &Ty) -> bool {
     let Ty::Channel(protocol) = &parameter.ty else {
         return false;
     };
     match &protocol.shape {
         Shape::Any => true,
         Shape::Sequential(items) => {
-            matches!(&items[..], [Item::Value(ty)] if ty.matches(&Ty::BYTE))
+            matches!(&items[..], [Item::Value(ty)] if ty.matches(unit))
         }
         Shape::Variant(_) => false,
     }
-}
-
-/// The server protocol: a counted array of bytes with an `INT16` count.
-fn carries_sp(parameter: &Parameter) -> bool {
-    let Ty::Channel(protocol) = &parameter.ty else {
-        return false;
-    };
-    let Shape::Sequential(items) = &protocol.shape else {
-        return false;
-    };
-    matches!(&items[..], [Item::Counted(count, component)]
-        if count.scalar() == Some(crate::tree::Scalar::Int16) && component.matches(&Ty::BYTE))
 }
 
 fn is_memory(parameter: &Parameter) -> bool {

@@ -123,15 +123,15 @@ impl Checker<'_, '_> {
         } else {
             Asker::Program(self.unit.dialect)
         };
-        let source = match library::predefined(self.spelling(name.symbol), asker) {
-            None => return Ok(None),
-            Some(Predefined::Source(source)) => source,
-            Some(Predefined::Primitive(primitive)) => {
-                return Ok(Some(Meaning::Routine(Rc::new(Signature::of_primitive(
-                    primitive, name.span,
-                )))));
-            }
-        };
+        Ok(match library::predefined(self.spelling(name.symbol), asker) {
+None => None,
+Some(Predefined::Source(source)) => Some(self.built_in_name(source, name)?),
+Some(Predefined::Primitive(primitive)) => Some(Meaning::Routine(Rc::new(Signature::of_primitive(primitive, name.span)))),
+})
+}
+
+/// What a built-in source declares under a name.
+pub(super) fn built_in_name(&mut self, source: &Source, name: Identifier) -> Fallible<Meaning> {
         let key = (source.name, name.symbol);
         if !self.imports.predefined.contains_key(&key) {
             let exports = self.built_in(source, name.span)?;
@@ -141,6 +141,6 @@ impl Checker<'_, '_> {
                 .ok_or(Reported)?;
             self.imports.predefined.insert(key, binding.meaning.clone());
         }
-        Ok(self.imports.predefined.get(&key).cloned())
+        Ok(self.imports.predefined[&key].clone())
     }
 }

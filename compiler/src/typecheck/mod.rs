@@ -7,6 +7,7 @@
 mod abbreviation;
 mod call;
 mod communication;
+mod console;
 mod definition;
 mod effects;
 mod element;
@@ -38,7 +39,20 @@ pub(crate) fn check(session: &mut Session, file: &File) -> Fallible<Program> {
         .options
         .dialect
         .unwrap_or_else(|| crate::dialect::detect(&file.text));
-    let unit = crate::parser::parse(session, file, dialect)?;
+    // The older dialects had no alias rules, and occam 1's compilers held no one to its usage rules.
+session.checks.alias = !matches!(dialect, Dialect::Occam1 | Dialect::Draft);
+session.checks.usage = dialect != Dialect::Occam1;
+let result = check_as(session, file, dialect);
+if session.options.dialect.is_none() && dialect != Dialect::Kroc
+    && let Some(first) = session.diagnostics.iter_mut().find(|diagnostic| diagnostic.is_error()) {
+    let note = format!("this file was read as {dialect}; --dialect chooses another");
+    first.help = Some(first.help.take().map_or(note.clone(), |help| format!("{help}\n{note}")));
+}
+result
+}
+
+fn check_as(session: &mut Session, file: &File, dialect: Dialect) -> Fallible<Program> {
+let unit = crate::parser::parse(session, file, dialect)?;
     let mut checker = Checker {
         session,
         unit: Unit::new(dialect, UnitId(0), false),
@@ -49,6 +63,7 @@ pub(crate) fn check(session: &mut Session, file: &File) -> Fallible<Program> {
         libraries: Prelude::default(),
         pars: 0,
         definitions: 0,
+nodes: 0,
         constant_bytes: 0,
         expansions: 0,
     };
@@ -83,7 +98,9 @@ struct Checker<'s, 'a> {
     pars: u32,
     /// How many types and protocols have been defined.
     definitions: u32,
-    constant_bytes: usize,
+    /// How many `NODE`s have been numbered.
+nodes: u32,
+constant_bytes: usize,
     /// The size of the source that has been checked more than once: see [`Checker::expand`].
     expansions: usize,
 }
@@ -149,7 +166,7 @@ impl Checker<'_, '_> {
     /// A new run-time name, which is not yet in scope.
     fn new_name(&mut self, name: Identifier, kind: NameKind, ty: &Ty) -> NameId {
         self.names.push(Name {
-            text: self.spelling(name.symbol).to_owned(),
+            text: self.spelling(name.symbol).trim_end_matches('\'').to_owned(),
             span: name.span,
             kind,
             ty: ty.erase(),

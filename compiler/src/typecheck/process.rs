@@ -174,7 +174,7 @@ impl Checker<'_, '_> {
         })
     }
 
-    fn par(
+    pub(super) fn par(
         &mut self,
         kind: ParKind,
         replicator: Option<Replicator>,

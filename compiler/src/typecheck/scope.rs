@@ -85,11 +85,6 @@ impl Scopes {
         removed
     }
 
-    /// Whether the binding at a position in the stack has been looked up.
-    pub(super) fn was_used(&self, position: usize) -> bool {
-        self.bindings[position].used
-    }
-
     pub(super) fn find(&mut self, symbol: Symbol) -> Option<&mut Binding> {
         let position = (*self.innermost.get(symbol.0 as usize)?)?;
         self.bindings.get_mut(position)

@@ -1,0 +1,306 @@
+//! `ASM` and `GUY` blocks that only compute, translated to ordinary processes.
+//!
+//! The transputer's evaluation stack becomes three variables, `a`, `b` and `c`. There are no real
+//! addresses: a register that holds one holds an offset in bytes, and the translator remembers into
+//! which variable. So every load and store is checked against that variable's bounds.
+
+use std::collections::HashMap;
+
+use super::Parser;
+use super::translation::Parts;
+use crate::lexer::Kind;
+use crate::session::{Fallible, Symbol};
+use crate::syntax::{CaseOption, Expression, ExpressionKind, Identifier, Process, ProcessKind, Scoped};
+use crate::{Diagnostic, Dialect, Span};
+
+/// The instructions with no operand that work on numbers: how many registers each takes, how many
+/// it leaves, and what it does.
+const OPERATIONS: &[(&str, usize, usize, &str)] = &[
+    ("ADD", 2, 1, "a, b := b + a, c"),
+    ("SUB", 2, 1, "a, b := b - a, c"),
+    ("MUL", 2, 1, "a, b := b * a, c"),
+    ("DIV", 2, 1, "a, b := b / a, c"),
+    ("REM", 2, 1, "a, b := b REM a, c"),
+    ("SUM", 2, 1, "a, b := b PLUS a, c"),
+    ("DIFF", 2, 1, "a, b := b MINUS a, c"),
+    ("PROD", 2, 1, "a, b := b TIMES a, c"),
+    ("FMUL", 2, 1, "a, b := FRACMUL (b, a), c"),
+    ("AND", 2, 1, "a, b := b /\\ a, c"),
+    ("OR", 2, 1, "a, b := b \\/ a, c"),
+    ("XOR", 2, 1, "a, b := b >< a, c"),
+    ("NOT", 1, 1, "a := ~a"),
+    ("GT", 2, 1, "a, b := INT (b > a), c"),
+    ("GTU", 2, 1, "a, b := INT ((b >< #80000000) > (a >< #80000000)), c"),
+    ("SHL", 2, 1, "IF\n  (a /\\ (~31)) = 0\n    a, b := b << a, c\n  TRUE\n    a, b := 0, c"),
+    ("SHR", 2, 1, "IF\n  (a /\\ (~31)) = 0\n    a, b := b >> a, c\n  TRUE\n    a, b := 0, c"),
+    ("MINT", 0, 1, "a, b, c := MOSTNEG INT, a, b"),
+    ("BCNT", 1, 1, "a := a TIMES 4"),
+    ("WCNT", 1, 3, "a, b, c := (a MINUS (a /\\ 3)) / 4, a /\\ 3, b"),
+    ("XWORD", 2, 1, "a, b := b MINUS ((INT (b >= a)) TIMES (a TIMES 2)), c"),
+    ("CWORD", 2, 1, "SEQ\n  ASSERT ((b < a) AND (b >= (MINUS a)))\n  a, b := b, c"),
+    ("XDBLE", 1, 2, "b, c := -(INT (a < 0)), b"),
+    ("CSNGL", 2, 1, "SEQ\n  ASSERT (b = (-(INT (a < 0))))\n  b := c"),
+    ("CSUB0", 2, 1, "SEQ\n  ASSERT ((b >< #80000000) < (a >< #80000000))\n  a, b := b, c"),
+    ("CCNT1", 2, 1, "SEQ\n  ASSERT ((b <> 0) AND ((b >< #80000000) <= (a >< #80000000)))\n  a, b := b, c"),
+    ("LADD", 3, 1, "a := LONGADD (b, a, c)"),
+    ("LSUB", 3, 1, "a := LONGSUB (b, a, c)"),
+    ("LSUM", 3, 2, "b, a := LONGSUM (b, a, c)"),
+    ("LDIFF", 3, 2, "b, a := LONGDIFF (b, a, c)"),
+    ("LMUL", 3, 2, "b, a := LONGPROD (b, a, c)"),
+    ("LDIV", 3, 2, "a, b := LONGDIV (c, b, a)"),
+    ("LSHL", 3, 2, "b, a := SHIFTLEFT (c, b, a)"),
+    ("LSHR", 3, 2, "b, a := SHIFTRIGHT (c, b, a)"),
+    ("NORM", 2, 3, "c, b, a := NORMALISE (b, a)"),
+    ("BITCNT", 2, 1, "a, b := BITCOUNT (a, b), c"),
+    ("BITREVWORD", 1, 1, "a := BITREVWORD (a)"),
+    ("BITREVNBITS", 2, 1, "a, b := BITREVNBITS (b, a), c"),
+    ("CRCWORD", 3, 1, "a := CRCWORD (a, b, c)"),
+    ("CRCBYTE", 3, 1, "a := CRCBYTE (a, b, c)"),
+    ("SETERR", 0, 0, "STOP"),
+    ("NOP", 0, 0, "SKIP"),
+];
+
+const LOAD_WORD: &str = "VAL []BYTE memory RETYPES E0:\n[4]BYTE word RETYPES a:\nword := [memory FROM at FOR 4]";
+const LOAD_BYTE: &str = "VAL []BYTE memory RETYPES E0:\na := INT memory[at]";
+const STORE_WORD: &str = "[]BYTE memory RETYPES E0:\nVAL [4]BYTE word RETYPES b:\n[memory FROM at FOR 4] := word";
+const STORE_BYTE: &str = "[]BYTE memory RETYPES E0:\nmemory[at] := BYTE (b /\\ #FF)";
+
+/// The instructions from one label or jump to the next.
+struct Run {
+    processes: Vec<Process>,
+    /// Where it jumps, and whether it does so only when `a` is zero.
+    jump: Option<(Identifier, bool)>,
+    span: Span,
+}
+
+/// A block that is being translated.
+struct Block {
+    runs: Vec<Run>,
+    labels: HashMap<Symbol, usize>,
+    /// For `a`, `b` and `c`, the variable that it holds an address in.
+    bases: [Option<Expression>; 3],
+}
+
+impl Block {
+    fn start_run(&mut self, span: Span) {
+        self.runs.push(Run { processes: Vec::new(), jump: None, span });
+    }
+
+    fn run(&mut self) -> &mut Run {
+        self.runs.last_mut().expect("a block starts with a run")
+    }
+
+    fn push(&mut self, base: Option<Expression>) {
+        self.bases.rotate_right(1);
+        self.bases[0] = base;
+    }
+
+    fn pop(&mut self) -> Option<Expression> {
+        self.bases.rotate_left(1);
+        self.bases[2].take()
+    }
+}
+
+impl Parser<'_, '_> {
+    pub(super) fn assembly(&mut self) -> Fallible<ProcessKind> {
+        let span = self.advance();
+        self.extension(span, "transputer code", Dialect::Toolset);
+        let mut block = Block { runs: Vec::new(), labels: HashMap::new(), bases: Default::default() };
+        block.start_run(span);
+        self.components(|parser| parser.instruction(&mut block))?;
+        let body = self.join(block, span)?;
+        Ok(self.translate("INT a, b, c:\nSEQ\n  a, b, c := 0, 0, 0\n  P0", Parts::default().and([body]), span)?.kind)
+    }
+
+    fn instruction(&mut self, block: &mut Block) -> Fallible<()> {
+        let span = self.line_span();
+        if self.eat(Kind::Colon) {
+            let label = self.identifier()?;
+            block.start_run(span);
+            block.bases = Default::default();
+            return match block.labels.insert(label.symbol, block.runs.len() - 1) {
+                None => Ok(()),
+                Some(first) => self.refuse(Diagnostic::error(span, "this label appears twice").also(block.runs[first].span, "first here")),
+            };
+        }
+        // Some mnemonics are also operators, after which a line would go on.
+        let mnemonic = self.session.sources.text(self.span()).to_ascii_uppercase();
+        self.position += 1;
+        match mnemonic.as_str() {
+            "J" | "CJ" => {
+                let _ = self.eat(Kind::Colon) || self.eat(Kind::Dot);
+                block.run().jump = Some((self.identifier()?, mnemonic == "CJ"));
+                block.start_run(span);
+                block.pop();
+                Ok(())
+            }
+            "LD" | "LDL" | "LDC" | "LDAB" | "LDABC" | "LDLP" => {
+                let operands = self.operands(&mnemonic, span, |parser| Ok((parser.eat_word("ADDRESSOF") || mnemonic == "LDLP", parser.expression()?)))?;
+                operands.into_iter().rev().try_for_each(|(is_address, operand)| self.load(block, operand, is_address, span))
+            }
+            "ST" | "STL" | "STAB" | "STABC" => self.operands(&mnemonic, span, Self::operand)?.into_iter().try_for_each(|variable| {
+                self.take_numbers(block, 1, span)?;
+                let word = Expression::new(ExpressionKind::Word(Box::new(self.private("a", span))), variable.span);
+                self.emit(block, "SEQ\n  E0 := E1\n  a, b := b, c", [variable, word], span)
+            }),
+            "ADC" | "EQC" | "LDNLP" | "LDNL" | "STNL" => {
+                let operand = self.expression()?;
+                self.with_operand(block, &mnemonic, operand, span)
+            }
+            _ => self.without_operand(block, &mnemonic, span),
+        }
+    }
+
+    /// One operand for each register that a mnemonic such as `LDAB` names.
+    fn operands<T>(&mut self, mnemonic: &str, span: Span, operand: impl FnMut(&mut Self) -> Fallible<T>) -> Fallible<Vec<T>> {
+        let wanted = if mnemonic.contains("AB") { mnemonic.len() - 2 } else { 1 };
+        let operands = self.separated(Kind::Comma, operand)?;
+        if operands.len() != wanted {
+            return self.refuse(Diagnostic::error(span, format!("{mnemonic} takes {wanted}, not {}, operands", operands.len())));
+        }
+        Ok(operands)
+    }
+
+    fn emit(&mut self, block: &mut Block, source: &str, parts: impl Into<Vec<Expression>>, span: Span) -> Fallible<()> {
+        let process = self.translate(source, Parts::of(parts), span)?;
+        block.run().processes.push(process);
+        Ok(())
+    }
+
+    fn load(&mut self, block: &mut Block, operand: Expression, is_address: bool, span: Span) -> Fallible<()> {
+        if !is_address {
+            block.push(None);
+            let word = Expression::new(ExpressionKind::Word(Box::new(operand)), span);
+            return self.emit(block, "a, b, c := E0, a, b", [word], span);
+        }
+        // The address of a component may be used to reach its neighbours.
+        let (base, source, parts) = match &operand.kind {
+            ExpressionKind::Subscript(array, index) => {
+                ((**array).clone(), "a, b, c := E1 * (BYTESIN (E0) / (SIZE E0)), a, b", vec![(**array).clone(), (**index).clone()])
+            }
+            _ => (operand, "a, b, c := 0, a, b", Vec::new()),
+        };
+        block.push(Some(base));
+        self.emit(block, source, parts, span)
+    }
+
+    /// Pops registers that must not hold addresses, which have no numeric value here.
+    fn take_numbers(&mut self, block: &mut Block, registers: usize, span: Span) -> Fallible<()> {
+        match (0..registers).filter_map(|_| block.pop()).last() {
+            None => Ok(()),
+            Some(base) => {
+                let error = Diagnostic::error(span, "an address can be used only to load and store");
+                self.refuse(error.also(base.span, "it is an address in this"))
+            }
+        }
+    }
+
+    fn take_address(&mut self, block: &mut Block, span: Span) -> Fallible<Expression> {
+        block.pop().ok_or(()).or_else(|()| {
+            let error = Diagnostic::error(span, "this needs the address of a variable");
+            self.refuse(error.help("load one with LDLP or LD ADDRESSOF, with no label in between"))
+        })
+    }
+
+    fn with_operand(&mut self, block: &mut Block, mnemonic: &str, operand: Expression, span: Span) -> Fallible<()> {
+        match mnemonic {
+            "ADC" => self.emit(block, "a := a + E0", [operand], span),
+            "LDNLP" => self.emit(block, "a := a PLUS (E0 TIMES 4)", [operand], span),
+            "EQC" => {
+                self.take_numbers(block, 1, span)?;
+                block.push(None);
+                self.emit(block, "a := INT (a = E0)", [operand], span)
+            }
+            _ => {
+                self.emit(block, "a := a PLUS (E0 TIMES 4)", [operand], span)?;
+                self.access(block, if mnemonic == "LDNL" { LOAD_WORD } else { STORE_WORD }, span)
+            }
+        }
+    }
+
+    /// A load or store at the address in `a`.
+    fn access(&mut self, block: &mut Block, source: &str, span: Span) -> Fallible<()> {
+        let base = self.take_address(block, span)?;
+        let access = self.translate(source, Parts::of([base]), span)?;
+        let is_store = source == STORE_WORD || source == STORE_BYTE;
+        let around = if is_store {
+            self.take_numbers(block, 1, span)?;
+            "INITIAL INT at IS a:\nSEQ\n  P0\n  a := c"
+        } else {
+            block.push(None);
+            "INITIAL INT at IS a:\nP0"
+        };
+        let process = self.translate(around, Parts::default().and([access]), span)?;
+        block.run().processes.push(process);
+        Ok(())
+    }
+
+    fn without_operand(&mut self, block: &mut Block, mnemonic: &str, span: Span) -> Fallible<()> {
+        let source = match mnemonic {
+            "LB" => return self.access(block, LOAD_BYTE, span),
+            "SB" => return self.access(block, STORE_BYTE, span),
+            "REV" => {
+                block.bases.swap(0, 1);
+                "a, b := b, a"
+            }
+            "DUP" => {
+                block.push(block.bases[0].clone());
+                "b, c := a, b"
+            }
+            "POP" => {
+                block.bases.rotate_left(1);
+                "a, b, c := b, c, a"
+            }
+            "BSUB" | "WSUB" | "WSUBDB" => {
+                if mnemonic == "BSUB" && block.bases[0].is_none() {
+                    block.bases.swap(0, 1);
+                }
+                let base = block.pop();
+                self.take_numbers(block, 1, span)?;
+                block.push(base);
+                match mnemonic {
+                    "BSUB" => "a, b := a PLUS b, c",
+                    "WSUB" => "a, b := a PLUS (b TIMES 4), c",
+                    _ => "a, b := a PLUS (b TIMES 8), c",
+                }
+            }
+            _ => {
+                let Some(&(_, takes, leaves, source)) = OPERATIONS.iter().find(|(name, ..)| *name == mnemonic) else {
+                    let error = Diagnostic::error(span, format!("occrun cannot run the instruction {mnemonic}"));
+                    let help = "it runs only those that compute: loads and stores, arithmetic, long arithmetic, shifts and jumps";
+                    return Err(self.session.report(error.help(help)));
+                };
+                self.take_numbers(block, takes, span)?;
+                (0..leaves).for_each(|_| block.push(None));
+                source
+            }
+        };
+        self.emit(block, source, [], span)
+    }
+
+    /// One process from the runs. Jumps become a loop that chooses the next run by its number.
+    fn join(&mut self, block: Block, span: Span) -> Fallible<Process> {
+        if block.runs.iter().all(|run| run.jump.is_none()) {
+            return Ok(Process::sequence(block.runs.into_iter().flat_map(|run| run.processes).collect(), span));
+        }
+        let number = |run: usize| Expression::new(ExpressionKind::Decimal(run as u64), span);
+        let end = number(block.runs.len());
+        let mut options = Vec::new();
+        for (position, Run { mut processes, jump, span }) in block.runs.into_iter().enumerate() {
+            let (source, target) = match jump {
+                None => ("next := E0", position + 1),
+                Some((label, conditional)) => {
+                    let Some(&target) = block.labels.get(&label.symbol) else {
+                        return self.refuse(Diagnostic::error(label.span, "this label is not in this block"));
+                    };
+                    (if conditional { "IF\n  a = 0\n    next := E0\n  TRUE\n    a, b, next := b, c, E1" } else { "next := E0" }, target)
+                }
+            };
+            processes.push(self.translate(source, Parts::of([number(target), number(position + 1)]), span)?);
+            let item = CaseOption { values: vec![number(position)], body: Process::sequence(processes, span), span };
+            options.push(Scoped { specifications: Vec::new(), item });
+        }
+        let choose = Process { kind: ProcessKind::Case(Box::new(self.private("next", span)), options), span };
+        self.translate("INITIAL INT next IS 0:\nWHILE next < E0\n  P0", Parts::of([end]).and([choose]), span)
+    }
+}

@@ -1,0 +1,91 @@
+//! The toolset's configuration language, as `.pgm` files have it.
+//!
+//! Each `NODE` becomes a processor number and `CONFIG` becomes the program. occrun finds links and
+//! maps processors itself, so what describes the hardware is passed over.
+
+use super::Parser;
+use crate::lexer::Kind;
+use crate::session::Fallible;
+use crate::syntax::{Primitive, Process, ProcessKind, SpecificationKind, Type, TypeKind};
+use crate::Dialect;
+
+impl Parser<'_, '_> {
+    /// Whether the line is `word`, perhaps with a name after it.
+    fn at_heading(&self, word: &str) -> bool {
+        let end = if self.word_at(1).is_some() { 2 } else { 1 };
+        self.word_at(0) == Some(word) && self.peek_at(end) == Kind::Line
+    }
+
+    /// Passes over a `NETWORK` or `MAPPING`, if one comes next.
+    pub(super) fn skip_hardware(&mut self) -> Fallible<bool> {
+        if !self.at_heading("NETWORK") && !self.at_heading("MAPPING") {
+            return Ok(false);
+        }
+        let heading = self.identifier()?;
+        self.extension(heading.span, "a description of hardware", Dialect::Toolset);
+        while self.peek() != Kind::End && self.next_indent().is_none_or(|indent| indent > self.indent) {
+            self.position += 1;
+        }
+        self.closing_colon(heading).map(|()| true)
+    }
+
+    /// The body of a `CONFIG`, if one comes next.
+    pub(super) fn configuration(&mut self) -> Fallible<Option<Process>> {
+        if !self.at_heading("CONFIG") {
+            return Ok(None);
+        }
+        let heading = self.identifier()?;
+        self.extension(heading.span, "CONFIG", Dialect::Toolset);
+        self.position += usize::from(!self.at_line_end());
+        let mut body = self.body("CONFIG")?;
+        self.closing_colon(heading)?;
+        place(&mut body);
+        Ok(Some(body))
+    }
+
+    /// Whether the file has a `CONFIG`, which makes `NODE`, `ARC` and `EDGE` types.
+    pub(super) fn has_configuration(&mut self) -> bool {
+        let word = Kind::Name(self.session.intern("CONFIG"));
+        self.tokens.windows(4).any(|line| match [0, 1, 2, 3].map(|at| line[at].kind) {
+            [Kind::Line, first, Kind::Line, _] | [Kind::Line, first, Kind::Name(_), Kind::Line] => first == word,
+            _ => false,
+        })
+    }
+
+    /// Turns a declaration of `NODE`s into one of numbers. Gives `None` for `ARC`s and `EDGE`s.
+    pub(super) fn hardware_declaration(&self, mut declaration: SpecificationKind) -> Option<SpecificationKind> {
+        let SpecificationKind::Declare(ty, names) = &mut declaration else {
+            return Some(declaration);
+        };
+        let base = base_of(ty);
+        match &base.kind {
+            TypeKind::Named(name) if matches!(self.session.spelling(name.symbol), "ARC" | "EDGE") => None,
+            TypeKind::Named(name) if self.session.spelling(name.symbol) == "NODE" => {
+                base.kind = TypeKind::Primitive(Primitive::Int);
+                Some(SpecificationKind::Nodes(ty.clone(), std::mem::take(names)))
+            }
+            _ => Some(declaration),
+        }
+    }
+}
+
+fn base_of(ty: &mut Type) -> &mut Type {
+    match ty.kind {
+        TypeKind::Array(_, ref mut component) => base_of(component),
+        _ => ty,
+    }
+}
+
+/// Makes each `PAR` of placements a `PLACED PAR`, and tells whether the process is a placement.
+fn place(process: &mut Process) -> bool {
+    match &mut process.kind {
+        ProcessKind::Processor(..) => true,
+        ProcessKind::Block(block) => place(&mut block.item),
+        ProcessKind::Par(kind, construction) => {
+            let others = construction.components.iter_mut().map(place).filter(|placed| !placed).count();
+            *kind = if others == 0 { crate::tree::ParKind::Placed } else { crate::tree::ParKind::Plain };
+            others == 0
+        }
+        _ => false,
+    }
+}
