@@ -1,6 +1,5 @@
 //! The command line. Its comments are the help text and the manual page.
 
-use std::ffi::OsString;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
@@ -93,9 +92,8 @@ pub(crate) struct Run {
     /// Make every output on a link wait for its input; the results are the same
     #[arg(long)]
     pub(crate) no_run_ahead: bool,
-    /// The program's own arguments
-    #[arg(last = true, value_name = "ARGS")]
-    pub(crate) arguments: Vec<OsString>,
+    #[command(flatten)]
+    pub(crate) host: crate::host::HostFlags,
 }
 
 // A program, and the cluster that it is compiled for.

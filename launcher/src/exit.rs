@@ -6,16 +6,36 @@ use std::time::Duration;
 /// The exit statuses that scripts may rely on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Exit {
-    Success = 0,
-    RunTime = 1,
-    Usage = 2,
-    Compile = 3,
-    Deadlock = 4,
-    Node = 5,
-    Timeout = 124,
-    Interrupted = 130,
-    OutputClosed = 141,
-    Terminated = 143,
+    Success,
+    RunTime,
+    Usage,
+    Compile,
+    Deadlock,
+    Node,
+    Timeout,
+    Interrupted,
+    OutputClosed,
+    Terminated,
+    /// What the program gave to `so.exit`.
+    Program(u8),
+}
+
+impl Exit {
+    pub(crate) fn code(self) -> i32 {
+        match self {
+            Self::Success => 0,
+            Self::RunTime => 1,
+            Self::Usage => 2,
+            Self::Compile => 3,
+            Self::Deadlock => 4,
+            Self::Node => 5,
+            Self::Timeout => 124,
+            Self::Interrupted => 130,
+            Self::OutputClosed => 141,
+            Self::Terminated => 143,
+            Self::Program(status) => status.into(),
+        }
+    }
 }
 
 /// How long a cancelled run waits for a standard error that nobody reads.
@@ -64,7 +84,7 @@ impl Error {
         if matches!(exit, Exit::Timeout | Exit::Interrupted | Exit::Terminated) {
             std::thread::spawn(move || {
                 std::thread::sleep(LAST_WORDS);
-                std::process::exit(exit as i32);
+                std::process::exit(exit.code());
             });
         }
         say(&self.text);

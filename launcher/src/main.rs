@@ -4,6 +4,7 @@
 //! - `program`, `plan`: compiling or loading a program, and mapping it to nodes.
 //! - `nodes`: starting or contacting nodes, and the session with each.
 //! - `run`: driving a job, with its console and signals.
+//! - `host`: the files and other services that `hostio.lib` asks for.
 //! - `daemon`, `status`: standing daemons.
 
 mod cli;
@@ -11,6 +12,7 @@ mod config;
 mod daemon;
 mod deadlock;
 mod exit;
+mod host;
 mod init;
 mod logging;
 mod nodes;
@@ -36,7 +38,7 @@ fn main() {
         Err(error) => error.report(),
     };
     // Threads that wait on the console, or run a job in this process, are not waited for.
-    std::process::exit(exit as i32);
+    std::process::exit(exit.code());
 }
 
 fn dispatch(command: Command) -> Result<(), Error> {

@@ -16,7 +16,7 @@ use tokio::sync::mpsc::UnboundedSender;
 use super::Event;
 use super::terminal::Terminal;
 
-const READ_BYTES: usize = 64 << 10;
+pub(super) const READ_BYTES: usize = 64 << 10;
 
 /// Something to write, in its turn.
 enum Writing {
@@ -122,7 +122,7 @@ fn read_on_request(
     }
 }
 
-fn write_all(file: BorrowedFd<'_>, mut bytes: &[u8]) -> io::Result<()> {
+pub(super) fn write_all(file: BorrowedFd<'_>, mut bytes: &[u8]) -> io::Result<()> {
     while !bytes.is_empty() {
         bytes = &bytes[patiently(file, PollFlags::OUT, || rustix::io::write(file, bytes))?..];
     }
@@ -130,7 +130,7 @@ fn write_all(file: BorrowedFd<'_>, mut bytes: &[u8]) -> io::Result<()> {
 }
 
 /// Makes a system call block, even if another process has set the file not to.
-fn patiently(
+pub(super) fn patiently(
     file: BorrowedFd<'_>,
     ready: PollFlags,
     mut call: impl FnMut() -> Result<usize, Errno>,

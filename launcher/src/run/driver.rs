@@ -9,10 +9,12 @@ use tokio::time::Instant;
 use tracing::info;
 
 use super::console::{Console, say_aside};
+use super::host::{Host, Served};
 use super::outcome::Reporter;
 use super::signals::{Interruption, Interruptions, after};
 use super::{Event, NOT_RUNNING};
 use crate::exit::{Error, Exit};
+use crate::host::Grants;
 use crate::nodes::Session;
 
 /// How long each step of a cancellation may take: the view of the job, the nodes' stopping, and
@@ -24,6 +26,7 @@ pub(super) struct Driver<'a> {
     orders: Vec<UnboundedSender<ToJob>>,
     events: UnboundedReceiver<Event>,
     console: Console,
+    host: Host,
     reporter: Reporter<'a>,
     partition_limit: Duration,
     stage: Stage,
@@ -51,6 +54,7 @@ impl<'a> Driver<'a> {
         sessions: Vec<Session>,
         reporter: Reporter<'a>,
         partition_limit: Duration,
+        grants: Grants,
     ) -> Self {
         let (sender, events) = mpsc::unbounded_channel();
         let mut orders = Vec::new();
@@ -68,6 +72,7 @@ impl<'a> Driver<'a> {
             coordinator: Coordinator::new(job),
             orders,
             events,
+            host: Host::new(grants, sender.clone()),
             console: Console::new(sender),
             reporter,
             partition_limit,
@@ -83,7 +88,9 @@ impl<'a> Driver<'a> {
             while let Some(action) = self.coordinator.poll() {
                 self.act(action);
             }
-            if let (Stage::Flushing(outcome), 0) = (&self.stage, self.console.unwritten) {
+            if let (Stage::Flushing(outcome), 0) = (&self.stage, self.console.unwritten)
+                && (self.host.unserved == 0 || *outcome != Outcome::Terminated)
+            {
                 return self
                     .reporter
                     .conclude(outcome, self.cancelled, &self.last_view);
@@ -107,7 +114,7 @@ impl<'a> Driver<'a> {
             Action::Output(stream @ (Stream::Screen | Stream::Error), bytes) => {
                 self.console.write(stream, bytes);
             }
-            Action::Output(..) => self.cancel(Error::new(Exit::RunTime, "there is no host server")),
+            Action::Output(_, requests) => self.host.serve(requests),
             Action::ReadKeyboard => self.console.read(),
             Action::Warning(node, failure) => {
                 self.console.remark(self.reporter.stopped(node, &failure));
@@ -128,6 +135,17 @@ impl<'a> Driver<'a> {
             Event::Node(node, Err(reason)) => self.coordinator.node_lost(node, reason),
             Event::Typed(bytes) if bytes.is_empty() => self.coordinator.end_input(),
             Event::Typed(bytes) => self.coordinator.input(Stream::Keyboard, &bytes),
+            Event::Served(Served { taken, replies }) => {
+                self.host.unserved -= 1;
+                match replies {
+                    // In this order, so that the job never looks deadlocked in between.
+                    Ok(replies) => {
+                        self.coordinator.input(Stream::FromServer, &replies);
+                        self.coordinator.written(Stream::ToServer, taken);
+                    }
+                    Err(end) => self.cancel(end),
+                }
+            }
             Event::Written(result) => {
                 self.console.unwritten -= 1;
                 match result {
@@ -183,7 +201,7 @@ impl<'a> Driver<'a> {
                         .node_lost(node, "it does not answer".into());
                 }
             }
-            Stage::Flushing(_) => self.console.unwritten = 0,
+            Stage::Flushing(_) => (self.console.unwritten, self.host.unserved) = (0, 0),
         }
     }
 }

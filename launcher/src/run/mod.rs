@@ -2,11 +2,13 @@
 
 mod console;
 mod driver;
+mod host;
 mod outcome;
 pub(crate) mod signals;
 pub(crate) mod terminal;
 
 use std::io;
+use std::path::Path;
 use std::sync::Arc;
 
 use occrun_node_daemon::coordinator::{JobPlan, NodePlan};
@@ -18,6 +20,7 @@ use tracing::info;
 use crate::cli;
 use crate::config::Config;
 use crate::exit::Error;
+use crate::host::Grants;
 use crate::nodes::{Launch, Node, Purpose, link_addresses};
 use crate::plan::Plan;
 use crate::program::ProgramFile;
@@ -35,12 +38,15 @@ enum Event {
     Written(io::Result<Option<(Stream, usize)>>),
     /// Bytes from standard input. None at all means that it has ended.
     Typed(Vec<u8>),
+    /// The host server has dealt with some requests.
+    Served(host::Served),
 }
 
 pub(crate) async fn run(flags: cli::Run) -> Result<(), Error> {
     let mut config = Config::load(&flags.target.cluster)?;
     config.run_ahead &= !flags.no_run_ahead;
     let file = ProgramFile::read(&flags.target.source)?;
+    let grants = Grants::new(&flags.host, Path::new("."), flags.target.source.path())?;
     let timeout = flags.timeout.or(config.timeout).map(|limit| limit.0);
     let mut interruptions = Interruptions::new(timeout)?;
     let launch = Launch::new(config, Purpose::Job)?;
@@ -52,7 +58,13 @@ pub(crate) async fn run(flags: cli::Run) -> Result<(), Error> {
         let names = nodes.iter().map(|node| node.shape.name.clone()).collect();
         let reporter = Reporter::new(&program, names, flags.target.source.format());
         let sessions = nodes.into_iter().map(|node| node.session).collect();
-        let driver = Driver::new(job, sessions, reporter, launch.config.partition_limit.0);
+        let driver = Driver::new(
+            job,
+            sessions,
+            reporter,
+            launch.config.partition_limit.0,
+            grants,
+        );
         driver.run(&mut interruptions).await
     }
     .await;

@@ -1,0 +1,157 @@
+use std::os::unix::fs::symlink;
+
+use tempfile::TempDir;
+
+use super::*;
+
+#[derive(Default)]
+struct Script {
+    input: Vec<u8>,
+    output: Vec<u8>,
+}
+
+impl Console for Script {
+    fn read(&mut self, _: Reading) -> Option<Vec<u8>> {
+        Some(std::mem::take(&mut self.input))
+    }
+
+    fn write(&mut self, _: bool, bytes: &[u8]) -> io::Result<()> {
+        self.output.extend(bytes);
+        Ok(())
+    }
+
+    fn is_terminal(&self, _: i32) -> bool {
+        false
+    }
+}
+
+/// A server whose working folder is `work`, beside `allowed` and `work2`, which holds `kept`.
+fn server() -> (Server<Script>, TempDir) {
+    let root = tempfile::tempdir().unwrap();
+    let path = |name: &str| root.path().join(name);
+    for folder in ["work", "work/inner", "work2", "allowed"] {
+        std::fs::create_dir(path(folder)).unwrap();
+    }
+    std::fs::write(path("work2/kept"), "kept").unwrap();
+    let flags = HostFlags {
+        allow_dir: vec![path("allowed")],
+        ..HostFlags::default()
+    };
+    let grants = Grants::new(&flags, &path("work"), Path::new("p.occ")).unwrap();
+    (Server::new(grants, Script::default()), root)
+}
+
+fn counted(bytes: impl AsRef<[u8]>) -> Vec<u8> {
+    let bytes = bytes.as_ref();
+    [&(bytes.len() as u16).to_le_bytes(), bytes].concat()
+}
+
+/// The reply, without its count.
+fn call(server: &mut Server<Script>, tag: u8, fields: &[&[u8]]) -> Vec<u8> {
+    let request = counted([&[tag], &fields.concat()[..]].concat());
+    server.serve(&request).split_off(2)
+}
+
+fn create(server: &mut Server<Script>, name: &str) -> u8 {
+    call(server, tag::OPEN, &[&counted(name), &[1, 2]])[0]
+}
+
+#[test]
+fn no_name_or_link_leads_out_of_the_allowed_folders() {
+    let (mut server, root) = server();
+    let path = |name: &str| root.path().join(name);
+    symlink("../work2", path("work/folder")).unwrap();
+    symlink("../work2/kept", path("work/file")).unwrap();
+    symlink("../work2/new", path("work/dangling")).unwrap();
+    symlink("dangling", path("work/twice")).unwrap();
+    symlink("loop", path("work/loop")).unwrap();
+    let absolute = path("work2/new");
+    let refused = Refusal::NoPrivilege as u8;
+    for name in [
+        "../work2/kept",
+        "inner/../../work2/new",
+        absolute.to_str().unwrap(),
+        "folder/kept",
+        "folder/missing/new",
+        "file",
+        "dangling",
+        "twice",
+    ] {
+        assert_eq!(create(&mut server, name), refused, "{name}");
+        assert_eq!(
+            call(&mut server, tag::FILE_EXISTS, &[&counted(name)])[0],
+            refused
+        );
+    }
+    for name in ["missing/../../work2/new", "loop", "inner", "nul\0"] {
+        assert!(create(&mut server, name) >= Refusal::Failed as u8, "{name}");
+    }
+    assert_eq!(create(&mut server, "inner/../mine"), 0);
+    assert_eq!(create(&mut server, "../allowed/mine"), 0);
+    for (old, new) in [
+        ("mine", "folder/new"),
+        ("folder/kept", "x"),
+        ("../work", "../allowed/w"),
+    ] {
+        assert_eq!(
+            call(&mut server, tag::RENAME, &[&counted(old), &counted(new)])[0],
+            refused
+        );
+    }
+    assert_eq!(
+        call(&mut server, tag::REMOVE, &[&counted("folder/kept")])[0],
+        refused
+    );
+    assert_eq!(call(&mut server, tag::REMOVE, &[&counted("file")])[0], 0);
+    assert_eq!(std::fs::read(path("work2/kept")).unwrap(), b"kept");
+    assert_eq!(path("work2").read_dir().unwrap().count(), 1);
+}
+
+#[test]
+fn requests_may_be_cut_anywhere() {
+    let request = counted([&[tag::WRITE, 1, 0, 0, 0], &counted("abc")[..]].concat()).repeat(3);
+    for size in 1..=request.len() {
+        let (mut server, _root) = server();
+        let replies: Vec<u8> = request
+            .chunks(size)
+            .flat_map(|part| server.serve(part))
+            .collect();
+        assert_eq!(replies, [6, 0, 0, 3, 0, 0, 0, 0].repeat(3));
+        assert_eq!(server.console().output, b"abcabcabc");
+    }
+}
+
+#[test]
+fn every_malformed_request_gets_one_reply() {
+    let (mut server, _root) = server();
+    assert_eq!(server.serve(&[0, 0])[2], Refusal::BadParameters as u8);
+    for tag in (0..=u8::MAX).filter(|&tag| tag != tag::EXIT) {
+        for (filler, length) in [0, 1, 0xFF]
+            .into_iter()
+            .flat_map(|b| (0..14).map(move |n| (b, n)))
+        {
+            let reply = call(&mut server, tag, &[&vec![filler; length]]);
+            assert!((6..=510).contains(&reply.len()) && reply.len().is_multiple_of(2));
+        }
+    }
+}
+
+#[test]
+fn every_kind_of_line_end_is_one_return() {
+    let (mut server, _root) = server();
+    server.console().input = b"a\nb\r\nc\rd".to_vec();
+    let keys: Vec<u8> = (0..7)
+        .map(|_| call(&mut server, tag::GET_KEY, &[])[1])
+        .collect();
+    assert_eq!(keys, b"a\rb\rc\rd");
+    assert_eq!(
+        call(&mut server, tag::GET_KEY, &[])[0],
+        Refusal::EndOfFile as u8
+    );
+}
+
+#[test]
+fn no_failure_becomes_success() {
+    let statuses = [SUCCESS, 0, -SUCCESS, 7, 255, 256, -256].map(exit_status);
+    assert_eq!(statuses, [0, 0, 1, 7, 255, 1, 1]);
+}
