@@ -6,7 +6,9 @@ use std::path::PathBuf;
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, ValueHint, value_parser};
 use occrun_compiler::Dialect;
 
-use crate::config::values::{Address, Bytes, MAX_NODES, PortRange, Seconds, Threads};
+use crate::config::values::{
+    Address, Bytes, MAX_NODES, PartitionLimit, PortRange, Seconds, Threads,
+};
 
 const EXIT_STATUSES: &str = "\
 Exit status:
@@ -55,6 +57,9 @@ pub(crate) enum Command {
         /// The file to create, or - for standard output
         #[arg(short, long, value_name = "FILE", default_value = "cluster.key")]
         output: PathBuf,
+        /// Keep the file, and succeed, if it is already a key
+        #[arg(long)]
+        if_missing: bool,
     },
     /// Serve jobs to the holders of a cluster key
     Daemon(Daemon),
@@ -177,7 +182,7 @@ pub(crate) struct Cluster {
     pub(crate) key_file: Option<PathBuf>,
     /// How long a node or link may be silent [default: 10s]
     #[arg(long, value_name = "TIME")]
-    pub(crate) partition_limit: Option<Seconds>,
+    pub(crate) partition_limit: Option<PartitionLimit>,
     /// How long to wait for a node to start or answer [default: 10s for an address, otherwise 2m]
     #[arg(long, value_name = "TIME")]
     pub(crate) start_timeout: Option<Seconds>,

@@ -13,7 +13,10 @@ use crate::config::values::resolve_advertised;
 use crate::exit::{Error, say};
 use crate::run::signals::listen;
 
-pub(crate) fn keygen(output: &Path) -> Result<(), Error> {
+pub(crate) fn keygen(output: &Path, if_missing: bool) -> Result<(), Error> {
+    if if_missing && output.exists() {
+        return Key::load(output).map(drop).map_err(Error::usage);
+    }
     let key = Key::generate();
     if output == Path::new("-") {
         return crate::print(key.to_line());

@@ -5,7 +5,6 @@ mod hostfile;
 pub(crate) mod values;
 
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use figment::Figment;
 use figment::providers::{Env, Serialized};
@@ -16,7 +15,7 @@ use serde::Deserialize;
 use crate::cli;
 use crate::exit::Error;
 use cluster_file::ClusterFile;
-use values::{Address, CommandLine, PortRange, ProcessorRange, Seconds, Threads};
+use values::{Address, CommandLine, PartitionLimit, PortRange, ProcessorRange, Seconds, Threads};
 
 /// The settings that have variables. Others that begin `OCCRUN_` are left alone, because
 /// Kubernetes makes some for any Service named occrun.
@@ -32,10 +31,6 @@ const VARIABLES: [&str; 9] = [
     "srun_command",
 ];
 
-/// Below this, ordinary scheduling delays would be taken for partitions.
-const LEAST_PARTITION_LIMIT: Duration = Duration::from_millis(200);
-const MOST_PARTITION_LIMIT: Duration = Duration::from_secs(6 * 3600);
-
 /// All the settings of a run.
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -44,7 +39,7 @@ pub(crate) struct Config {
     pub(crate) threads: Option<Threads>,
     pub(crate) timeout: Option<Seconds>,
     pub(crate) run_ahead: bool,
-    pub(crate) partition_limit: Seconds,
+    pub(crate) partition_limit: PartitionLimit,
     pub(crate) start_timeout: Option<Seconds>,
     pub(crate) ports: Option<PortRange>,
     pub(crate) ssh_command: CommandLine,
@@ -113,7 +108,7 @@ impl Config {
         {
             config.key_file = config.key_file.map(|path| file.resolve(&path));
         }
-        config.apply(flags)?;
+        config.apply(flags);
 
         config.members = match (&file, hosts, flags.nodes) {
             (Some(file), ..) => file.members(&config.node, &config.group)?,
@@ -132,16 +127,12 @@ impl Config {
         Ok(config)
     }
 
-    fn apply(&mut self, flags: &cli::Cluster) -> Result<(), Error> {
+    fn apply(&mut self, flags: &cli::Cluster) {
         self.key_file = flags.key_file.clone().or(self.key_file.take());
         self.threads = flags.threads.or(self.threads);
         self.ports = flags.ports.clone().or(self.ports.take());
         self.start_timeout = flags.start_timeout.or(self.start_timeout);
         self.partition_limit = flags.partition_limit.unwrap_or(self.partition_limit);
-        if !(LEAST_PARTITION_LIMIT..=MOST_PARTITION_LIMIT).contains(&self.partition_limit.0) {
-            return Err(Error::usage("the partition limit must be from 200ms to 6h"));
-        }
-        Ok(())
     }
 
     /// Gives each member its threads and ports. Its own beat those at the top of the file, but

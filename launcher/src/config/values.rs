@@ -52,6 +52,23 @@ impl FromStr for Seconds {
     }
 }
 
+/// How long a node or link may be silent. Much less than the least, and ordinary scheduling
+/// delays would be taken for partitions.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct PartitionLimit(pub(crate) Duration);
+
+impl FromStr for PartitionLimit {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, &'static str> {
+        let allowed = Duration::from_millis(200)..=Duration::from_secs(6 * 3600);
+        match text.parse() {
+            Ok(Seconds(limit)) if allowed.contains(&limit) => Ok(Self(limit)),
+            _ => Err("expected a time from 200ms to 6h, such as 30s"),
+        }
+    }
+}
+
 /// An amount of memory. Every unit is a power of 1024.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Bytes(pub(crate) u64);
@@ -262,7 +279,14 @@ macro_rules! deserialize_from_text {
     )*};
 }
 
-deserialize_from_text!(Threads, Seconds, PortRange, ProcessorRange, Address);
+deserialize_from_text!(
+    Threads,
+    Seconds,
+    PartitionLimit,
+    PortRange,
+    ProcessorRange,
+    Address
+);
 
 #[cfg(test)]
 mod tests {

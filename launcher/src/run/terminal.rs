@@ -13,7 +13,7 @@ use rustix::stdio::{stdin, stdout};
 use rustix::termios::{
     LocalModes, OptionalActions::Now, SpecialCodeIndex as Code, Termios, tcgetattr, tcsetattr,
 };
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal::unix::{self, SignalKind, signal};
 use tokio::task::JoinHandle;
 
 use crate::exit::Error;
@@ -29,8 +29,9 @@ impl Terminal {
     pub(super) fn unbuffer() -> Option<Self> {
         let original = tcgetattr(stdin()).ok()?;
         let guard = spawn_guard(&original).ok();
+        let suspend = signal(SignalKind::from_raw(libc::SIGTSTP)).ok()?;
         let terminal = Self {
-            suspensions: tokio::spawn(restore_while_suspended(original.clone())),
+            suspensions: tokio::spawn(restore_while_suspended(suspend, original.clone())),
             original,
             guard,
         };
@@ -63,8 +64,7 @@ fn unbuffered(original: &Termios) -> Termios {
 }
 
 /// Ctrl-Z gives the shell its terminal back until the job is resumed.
-async fn restore_while_suspended(original: Termios) -> Option<()> {
-    let mut suspend = signal(SignalKind::from_raw(libc::SIGTSTP)).ok()?;
+async fn restore_while_suspended(mut suspend: unix::Signal, original: Termios) -> Option<()> {
     loop {
         suspend.recv().await?;
         tcsetattr(stdin(), Now, &original).ok()?;

@@ -24,7 +24,9 @@ pub(crate) const BINARY: &str = env!("CARGO_BIN_EXE_occrun");
 
 /// A path from the root of the repository.
 pub(crate) fn repository(path: impl AsRef<Path>) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name(path.as_ref())
+    let mut folders = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors();
+    let root = folders.find(|folder| folder.join("LICENSE").exists());
+    root.unwrap().join(path)
 }
 
 /// Polls until `condition` gives something.
@@ -71,7 +73,15 @@ pub(crate) struct Occrun {
 
 /// `occrun` with these arguments, empty input, and none of the caller's `OCCRUN_*` settings.
 pub(crate) fn occrun(arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Occrun {
-    let mut command = Command::new(BINARY);
+    program(BINARY, arguments)
+}
+
+/// Any other program, in the same way.
+pub(crate) fn program(
+    name: impl AsRef<OsStr>,
+    arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
+) -> Occrun {
+    let mut command = Command::new(name);
     command.args(arguments);
     command
         .stdin(Stdio::null())
@@ -115,6 +125,12 @@ impl Occrun {
         self
     }
 
+    /// Keeps the input open until [`Running::end_input`].
+    pub(crate) fn open_input(mut self) -> Self {
+        self.command.stdin(Stdio::piped());
+        self
+    }
+
     #[track_caller]
     pub(crate) fn run(self) -> Finished {
         self.start().finish()
@@ -144,6 +160,10 @@ pub(crate) struct Running {
 }
 
 impl Running {
+    pub(crate) fn end_input(&mut self) {
+        self.child.stdin = None;
+    }
+
     pub(crate) fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
     }

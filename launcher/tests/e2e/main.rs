@@ -2,3 +2,12 @@
 
 #[allow(dead_code, reason = "each module uses a part of it")]
 mod harness;
+
+mod admission;
+mod command_line;
+mod daemons;
+mod examples;
+mod faults;
+mod processes;
+mod samples;
+mod terminal;

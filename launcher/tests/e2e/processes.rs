@@ -1,0 +1,59 @@
+//! What /proc says of the processes that a test has started.
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::harness::{Running, eventually};
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Process(u32);
+
+impl From<&Running> for Process {
+    fn from(running: &Running) -> Self {
+        Self(running.child.id())
+    }
+}
+
+impl Process {
+    fn field(self, name: &str) -> Option<String> {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.0)).ok()?;
+        let line = status
+            .lines()
+            .find_map(|line| line.strip_prefix(name)?.strip_prefix(':'))?;
+        line.split_whitespace().next().map(String::from)
+    }
+
+    pub(crate) fn children(self) -> Vec<Process> {
+        let entries = std::fs::read_dir("/proc").unwrap().flatten();
+        let all = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok().map(Self));
+        all.filter(|process| process.field("PPid") == Some(self.0.to_string()))
+            .collect()
+    }
+
+    pub(crate) fn peak_megabytes(self) -> u64 {
+        self.field("VmHWM").unwrap().parse::<u64>().unwrap() >> 10
+    }
+
+    pub(crate) fn is_running(self) -> bool {
+        self.field("State").is_some_and(|state| state != "Z")
+    }
+
+    pub(crate) fn is_stopped(self) -> bool {
+        self.field("State").is_some_and(|state| state == "T")
+    }
+
+    pub(crate) fn signal(self, signal: Signal) {
+        kill_process(Pid::from_raw(self.0 as i32).unwrap(), signal).unwrap();
+    }
+}
+
+#[track_caller]
+pub(crate) fn all_end(processes: &[Process]) {
+    assert!(!processes.is_empty());
+    let ended = || {
+        processes
+            .iter()
+            .all(|process| !process.is_running())
+            .then_some(())
+    };
+    eventually("job processes to end", ended);
+}
