@@ -1,6 +1,6 @@
 //! Generates the message types from the `.proto` files.
 
-const FILES: &[&str] = &["control.proto", "job.proto", "peer.proto"];
+const FILES: &[&str] = &["control.proto", "job.proto", "observe.proto", "peer.proto"];
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     for file in FILES {

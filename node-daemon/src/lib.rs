@@ -8,6 +8,7 @@
 //! - [`daemon`]: the standing daemon, which admits jobs and starts their processes.
 //! - `link`: the link protocol.
 //! - `mesh`: the QUIC connections that carry it.
+//! - `observe`: what a job records for statistics and traces.
 
 pub mod control;
 pub mod coordinator;
@@ -17,3 +18,4 @@ pub mod job;
 pub mod job_process;
 mod link;
 mod mesh;
+mod observe;

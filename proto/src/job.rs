@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::bytecode::Failure;
+use crate::observe::{self, Observation, Observe};
 
 #[allow(
     missing_docs,
@@ -79,6 +80,6 @@ macro_rules! wrap {
     )*};
 }
 
-wrap!(ToJob, to_job: Load, Connect, Start, Input, Credit, Probe, TakeSnapshot, Stop);
+wrap!(ToJob, to_job: Load, Connect, Start, Input, Credit, Probe, TakeSnapshot, Stop, Observe);
 wrap!(FromJob, from_job: Loaded, Connected, Output, WantInput, Terminated, Failed, Status);
-wrap!(FromJob, from_job: Snapshot, Stopped, LostPeer, Aborted);
+wrap!(FromJob, from_job: Snapshot, Stopped, LostPeer, Aborted, Observation);

@@ -10,7 +10,7 @@
 //!   `grain` tells it whether its processes are worth sharing with the `pool`.
 //! - `rendezvous` and `signals` are the lock-free protocols of a channel word and an `alternation`.
 //! - `timers` is the clock, `priority` serves `PRI PAR`, `snapshot` reports on every process, and
-//!   `profile` records where the time goes.
+//!   `profile` and `watch` record where the time goes.
 
 mod alternation;
 mod captures;
@@ -34,6 +34,7 @@ mod stack;
 mod sync;
 mod task;
 mod timers;
+mod watch;
 mod worker;
 mod workspace;
 
@@ -46,3 +47,4 @@ pub use native::LoadError;
 pub use process::{Process, ProcessId};
 pub use profile::{Pause, Profile, Profiling, Sample, Span};
 pub use snapshot::{DeclaredChannels, PathStep, ProcessView, Snapshot, State};
+pub use watch::{Question, Want, Watcher};

@@ -24,7 +24,7 @@ use crate::sync::{AtomicUsize, lock};
 use crate::timers::Timers;
 use crate::worker::Worker;
 use crate::workspace::{Root, Workspace};
-use crate::{Alternative, Captures, Channel, Host, LinkId, Process, Ticket, task};
+use crate::{Alternative, Captures, Channel, Host, LinkId, Process, Ticket, Watcher, task};
 
 /// How to run an image.
 #[derive(Clone, Debug)]
@@ -33,6 +33,8 @@ pub struct Options {
     pub threads: usize,
     /// What is recorded for [`Machine::take_profile`].
     pub profiling: Profiling,
+    /// Is told of every wait, and of every transfer on a link.
+    pub watcher: Option<Arc<dyn Watcher>>,
 }
 
 impl Default for Options {
@@ -40,6 +42,7 @@ impl Default for Options {
         Options {
             threads: 1,
             profiling: Profiling::Off,
+            watcher: None,
         }
     }
 }
@@ -72,6 +75,7 @@ pub struct Machine {
     /// The microseconds that the clock has ticked through. It changes only at a tick.
     pub(crate) ticks: AtomicU64,
     pub(crate) recorder: Option<Recorder>,
+    pub(crate) watcher: Option<Arc<dyn Watcher>>,
     entry: Option<Entry>,
     placed: BTreeMap<PlacedParId, PlacedPar>,
     memory_maps: Mutex<HashMap<Option<ProcessorId>, Workspace>>,
@@ -108,6 +112,7 @@ impl Machine {
             aside: Mutex::default(),
             ticks: AtomicU64::new(0),
             recorder: Recorder::new(options.profiling, threads),
+            watcher: options.watcher,
             entry: image.entry,
             placed: image.placed,
             memory_maps: Mutex::default(),
@@ -214,6 +219,9 @@ impl Machine {
             ticket,
         };
         lock(&self.roots).insert(frame.address(), root);
+        if let Some(watcher) = &self.watcher {
+            watcher.started(self.nanos(), processor);
+        }
         self.wake(frame);
         Ok(())
     }
@@ -225,12 +233,14 @@ impl Machine {
 
     /// Lets a process that the host held make its request again.
     pub fn retry(&self, process: Process) {
+        self.answer(process.frame, matches!(process.action, Action::Continue));
         self.wake(task::enqueueable(&self.code, process));
     }
 
     /// Wakes an `ALT` so that it tests its guards again. It does no harm if none is ready.
     pub fn signal(&self, alternative: Alternative) {
         if let Some(task) = alternative.signal() {
+            self.answer(task::process_frame(&self.code, task), true);
             self.wake(task);
         }
     }

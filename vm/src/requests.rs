@@ -11,15 +11,7 @@ use crate::rendezvous::{self, Arrival, Word};
 use crate::sync::lock;
 use crate::timers::Wakeup;
 use crate::worker::Worker;
-use crate::{Alternative, Captures, Channel, LinkId, Process, State, Step};
-
-fn after(step: Step) -> Option<Process> {
-    match step {
-        Step::Done(process) => Some(process.done()),
-        Step::Retry(process) => Some(process),
-        Step::Held => None,
-    }
-}
+use crate::{Alternative, Captures, Channel, LinkId, Process, State, Want};
 
 impl Worker<'_> {
     /// Serves a request or a failure. Gives the process to run next, unless it now waits.
@@ -30,7 +22,7 @@ impl Worker<'_> {
         };
         let frame = process.frame;
         if process.debt.is_some() && !self.may_run_ahead(&process) {
-            return after(machine.host.settle(machine, process));
+            return self.settle(process);
         }
         match &point.request {
             Request::Output { word, .. } => {
@@ -42,6 +34,7 @@ impl Worker<'_> {
             Request::Now => frame.set_data(machine.timers.now()),
             Request::Delay => {
                 if let Some(deadline) = machine.timers.deadline(frame.data() as i32) {
+                    self.ask(&process, |_| Want::Timer);
                     machine.timers.add(deadline, Wakeup::Process(frame));
                     return None;
                 }
@@ -55,7 +48,8 @@ impl Worker<'_> {
                 let par = machine.placed(*id)?;
                 // SAFETY: the code made this record, in a frame that waits until the host is done.
                 let captures = unsafe { Captures::read(par, frame.data() as *const u64) };
-                return after(machine.host.place(machine, *id, captures, process));
+                let place = |process| machine.host.place(machine, *id, captures, process);
+                return self.hand_over(process, |_| Want::Nothing, place);
             }
             Request::Yield => {
                 // A hog would otherwise wait for a tick, however often this process gives way.
@@ -93,6 +87,9 @@ impl Worker<'_> {
         let machine = self.machine;
         let (frame, outputs) = (process.frame, matches!(me, Word::Output(_)));
         let channel = frame.channel().word();
+        if !word && frame.transfer().bytes == 0 {
+            self.pass_empty_item(&process, outputs);
+        }
         while word || frame.transfer().bytes > 0 {
             let arrival = match (process.debt, Word::load(channel)) {
                 (_, Word::Link(link)) => Arrival::Link(link),
@@ -107,11 +104,13 @@ impl Worker<'_> {
                     machine.signal(unsafe { Alternative::at(alternation) });
                     return None;
                 }
-                Arrival::Link(link) if outputs => {
-                    return after(machine.host.output(machine, LinkId(link), process));
-                }
                 Arrival::Link(link) => {
-                    return after(machine.host.input(machine, LinkId(link), process));
+                    let link = LinkId(link);
+                    let want = |process: &Process| Want::transfer(link, process, outputs);
+                    return self.hand_over(process, want, |process| match outputs {
+                        true => machine.host.output(machine, link, process),
+                        false => machine.host.input(machine, link, process),
+                    });
                 }
                 Arrival::Clash => return self.invalid(process, FaultKind::ChannelShared),
                 // SAFETY: it is suspended until we release it.
@@ -158,6 +157,7 @@ impl Worker<'_> {
         let next = if due {
             Some(process.done())
         } else {
+            self.ask_guards(&process, &channels, deadline.is_some());
             let spare = self.spare_alternation.take();
             let alternation = spare.unwrap_or_else(|| Alternation::new(machine));
             let ready = alternation.wait(machine, self.access, process.frame, &channels, deadline);
@@ -169,6 +169,7 @@ impl Worker<'_> {
 
     pub(crate) fn end_alternation(&mut self, mut alternation: Box<Alternation>) -> Process {
         let frame = alternation.end(self.machine, self.access);
+        self.machine.answer(frame, true);
         self.spare_alternation = Some(alternation);
         Process::new(frame, Action::Continue, None)
     }
@@ -216,6 +217,9 @@ impl Worker<'_> {
         }
         let root = lock(&machine.roots).remove(&frame.address());
         if let Some(root) = root {
+            if let Some(watcher) = &machine.watcher {
+                watcher.finished(machine.nanos(), root.processor);
+            }
             machine.host.finished(machine, root.ticket);
         }
     }
@@ -264,10 +268,12 @@ impl Worker<'_> {
         };
         lock(&machine.aside).insert(frame, (state, failure.site));
         if in_debt {
-            return after(machine.host.settle(machine, process));
+            return self.settle(process);
         }
         failure.processor = self.origin(frame, |site| failure.calls.push(site));
-        machine.host.failed(machine, (**failure).clone());
+        let failure = (**failure).clone();
+        self.ask(&process, |_| Want::Nothing);
+        machine.host.failed(machine, failure);
         None
     }
 
@@ -282,7 +288,7 @@ impl Worker<'_> {
             preempted.settling = true;
             lock(&machine.aside).insert(process.frame, (State::Settling, preempted.site));
         }
-        let settled = after(machine.host.settle(machine, process));
+        let settled = self.settle(process);
         if let (None, Some((levels, tag))) = (&settled, tag) {
             levels
                 .leave(tag)

@@ -64,7 +64,7 @@ pub(crate) fn open(code: &Code, frame: Frame) -> Runnable {
     }
 }
 
-fn process_frame(code: &Code, frame: Frame) -> Frame {
+pub(crate) fn process_frame(code: &Code, frame: Frame) -> Frame {
     frame
         .parent()
         .filter(|_| frame.resume() == code.task_stub)

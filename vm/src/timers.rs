@@ -121,7 +121,10 @@ impl Timers {
                 .filter(|first| first.key().0 <= now)
             {
                 match due.remove() {
-                    Wakeup::Process(frame) => machine.wake(frame),
+                    Wakeup::Process(frame) => {
+                        machine.answer(frame, true);
+                        machine.wake(frame);
+                    }
                     Wakeup::Alternative(alternative) => machine.signal(alternative),
                 }
             }

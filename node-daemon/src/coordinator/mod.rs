@@ -172,7 +172,7 @@ impl Coordinator {
             Message::WantInput(_) if self.phase == Phase::Running => {
                 self.actions.push_back(Action::ReadKeyboard);
             }
-            Message::WantInput(_) => {}
+            Message::WantInput(_) | Message::Observation(_) => {}
             Message::Terminated(_) => self.end(Outcome::Terminated),
             Message::Failed(failed) => self.end(match failed.failure() {
                 Some(failure) => Outcome::Failed(node, failure),

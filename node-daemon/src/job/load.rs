@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use occrun_proto::bytecode::{DecodeError, Image};
 use occrun_proto::job::{Load, Loaded, NodeId};
-use occrun_vm::{Machine, Options};
+use occrun_vm::Machine;
 
 use super::bell::Bell;
 use super::host::{Node, State};
@@ -18,6 +18,7 @@ use super::{Command, Report};
 use crate::credentials::Key;
 use crate::link::{Exchange, Limits, LinkKey, RunAhead, Settings};
 use crate::mesh::{Mesh, Socket};
+use crate::observe::Observer;
 
 const DEFAULT_PARTITION_LIMIT: Duration = Duration::from_secs(10);
 
@@ -49,6 +50,7 @@ pub(super) enum LoadError {
 
 pub(super) fn load(
     load: &Load,
+    observer: &Observer,
     commands: &mpsc::Sender<Command>,
     report: &Arc<Report>,
 ) -> Result<(Arc<Node>, Machine, Loaded), LoadError> {
@@ -74,13 +76,14 @@ pub(super) fn load(
         (true, false) => RunAhead::Always,
     };
     let (node, nodes, limits) = (NodeId(load.node), load.nodes, Limits::default());
-    let links = Exchange::new(Settings {
+    let mut links = Exchange::new(Settings {
         node,
         nodes,
         run_ahead,
         limits,
         timed: load.statistics,
     });
+    links.ledger = observer.ledger.clone();
     let state = State {
         links,
         placements: Placements::new(node),
@@ -96,14 +99,7 @@ pub(super) fn load(
         commands: commands.clone(),
         pending: AtomicBool::new(false),
     });
-    let machine = Machine::load(
-        image,
-        Options {
-            threads,
-            ..Options::default()
-        },
-        node.clone(),
-    )?;
+    let machine = Machine::load(image, observer.options(threads), node.clone())?;
     Ok((node, machine, loaded))
 }
 

@@ -12,6 +12,7 @@ mod placement;
 mod running;
 mod view;
 mod vm;
+mod watch;
 
 use std::sync::{Arc, mpsc};
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use occrun_proto::bytecode::{Direction, PlacedPar, PlacedParId, Placement, ProcessorId};
 use occrun_proto::job::NodeId;
 use occrun_proto::peer::{self, PeerMessage, peer_message::Message};
-use occrun_vm::{Captures, Channel, Machine, Process, StartError, Ticket};
+use occrun_vm::{Captures, Channel, LinkId, Machine, Process, StartError, Ticket};
 use prost::Message as _;
 use rustc_hash::FxHashMap;
 
@@ -48,6 +48,8 @@ pub(super) struct Group {
     /// The node that runs the `PLACED PAR`, and its number for the run.
     parent: (NodeId, u64),
     borrowed: Vec<(LinkKey, Direction)>,
+    /// The links that stay links while it runs, because the job is observed.
+    watched: Vec<LinkId>,
 }
 
 /// An element of a captured channel, of which a placement may use an end.
@@ -129,13 +131,14 @@ impl Placements {
                         running,
                         parent,
                         borrowed,
+                        watched: Vec::new(),
                     },
                 )
             })
             .collect();
         let own = groups.extract_if(.., |(node, _)| *node == self.node).next();
         send_groups(machine, links, code, &groups)?;
-        own.map_or(Ok(()), |(_, group)| self.start(machine, group))
+        own.map_or(Ok(()), |(_, group)| self.start((machine, links), group))
     }
 
     /// Takes a message from another node.
@@ -151,7 +154,7 @@ impl Placements {
         {
             Some(Message::Place(place)) => {
                 let group = Group::unpack(machine, links, from, place)?;
-                self.start(machine, group)
+                self.start((machine, links), group)
             }
             Some(Message::Finished(finished)) => {
                 for loan in &finished.loans {
@@ -181,6 +184,7 @@ impl Placements {
             .groups
             .remove(&ticket)
             .ok_or(PlacementError::Mismatch)?;
+        links.unwatch(machine, &group.watched)?;
         let (parent, run) = group.parent;
         if parent == self.node {
             return self.group_finished(machine, run);
@@ -201,7 +205,12 @@ impl Placements {
         self.serial
     }
 
-    fn start(&mut self, machine: &Machine, group: Group) -> Result<(), PlacementError> {
+    fn start(
+        &mut self,
+        (machine, links): (&Machine, &mut Exchange<Machine>),
+        mut group: Group,
+    ) -> Result<(), PlacementError> {
+        group.watched = super::watch::watch(machine, links, &group);
         let ticket = Ticket(self.next_serial());
         let group = self.groups.entry(ticket).or_insert(group);
         for placement in group.placements(machine) {
@@ -446,6 +455,7 @@ impl Group {
             placements: place.placements,
             captures: Arc::new(captures),
             parent: (from, place.run),
+            watched: Vec::new(),
             borrowed,
         })
     }

@@ -14,6 +14,7 @@ use occrun_vm::Machine;
 use super::host::{Node, lock};
 use super::placement::ENTRY;
 use super::{Command, Report, contain, load, view};
+use crate::observe::Observer;
 
 /// How long after it may have become idle a node looks at its status. It bounds both the time to
 /// find a deadlock and the rate of reports from a job that is often idle for an instant.
@@ -29,6 +30,7 @@ pub(super) struct Running {
     is_mapped: bool,
     /// The status that the launcher has last been given.
     reported: Option<Status>,
+    observer: Observer,
 }
 
 impl Running {
@@ -38,8 +40,10 @@ impl Running {
         commands: &mpsc::Sender<Command>,
         report: &Arc<Report>,
     ) -> Result<Running, String> {
+        let mut observer = Observer::new(&message);
         let (node, machine, loaded) =
-            load::load(&message, commands, report).map_err(|e| e.to_string())?;
+            load::load(&message, &observer, commands, report).map_err(|e| e.to_string())?;
+        observer.loaded(&machine);
         let machine = Arc::new(machine);
         let work = {
             let (node, machine) = (node.clone(), machine.clone());
@@ -66,6 +70,7 @@ impl Running {
             workers,
             is_mapped: false,
             reported: None,
+            observer,
         })
     }
 
@@ -95,6 +100,9 @@ impl Running {
             }
         }
         self.halt();
+        if self.observer.is_wanted {
+            self.node.tell(self.observer.observe(&self.machine, true));
+        }
         let links = lock(&self.node.state).links.take_statistics();
         self.node.tell(Stopped { links });
     }
@@ -107,6 +115,9 @@ impl Running {
             Some(Message::Input(input)) => lock(&node.state).links.console_input(machine, &input),
             Some(Message::Credit(credit)) => {
                 lock(&node.state).links.console_credit(machine, &credit)
+            }
+            Some(Message::Observe(_)) => {
+                (node.report)(self.observer.observe(machine, false).into())
             }
             Some(Message::Probe(probe)) => self.report_status(probe.round),
             Some(Message::TakeSnapshot(_)) => node.tell(view::snapshot(self.id, node, machine)),

@@ -116,7 +116,7 @@ impl<R: Runtime> Exchange<R> {
         Ok(())
     }
 
-    fn home_link(&self, word: R::Word, name: String) -> Link<R> {
+    pub(super) fn home_link(&self, word: R::Word, name: String) -> Link<R> {
         let node = self.settings.node;
         let mut link = Link::new(LinkKey::new(node, self.serial), word, name);
         link.writer = Some(Writer::at(0));
@@ -124,7 +124,7 @@ impl<R: Runtime> Exchange<R> {
         link
     }
 
-    fn end_loan(&mut self, id: LinkId) -> Result<(), LoanError> {
+    pub(super) fn end_loan(&mut self, id: LinkId) -> Result<(), LoanError> {
         let link = self.links.get_mut(&id).ok_or(LoanError::Unknown)?;
         link.loans = link.loans.checked_sub(1).ok_or(LoanError::Unknown)?;
         self.changed.push(id);
@@ -183,6 +183,7 @@ impl<R: Runtime> Exchange<R> {
         from: NodeId,
         loan: &Loan,
     ) -> Result<&mut Link<R>, LoanError> {
+        self.note(|ledger| ledger.moved(id, loan.output, loan.offset));
         let other_end = loan
             .other_end
             .map(NodeId)

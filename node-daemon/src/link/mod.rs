@@ -7,6 +7,7 @@
 //! - `requests`: what processes ask for.
 //! - `transfer`: moving bytes and acknowledgements, and run-ahead.
 //! - `loan`: ends that move between nodes.
+//! - `watch`: channels within a node that are links only so that they can be observed.
 //! - `wire`: what comes from and goes to other nodes and the launcher.
 
 mod console;
@@ -18,9 +19,11 @@ mod outbox;
 mod requests;
 mod runtime;
 mod transfer;
+mod watch;
 mod wire;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use occrun_proto::bytecode::SiteId;
@@ -28,6 +31,7 @@ use occrun_proto::job::{LinkStatistics, NodeId, Stream};
 use occrun_vm::LinkId;
 use rustc_hash::FxHashMap;
 
+use crate::observe::Ledger;
 use console::Console;
 use ends::Link;
 use frame::Decoder;
@@ -138,6 +142,8 @@ pub(crate) struct Exchange<R: Runtime> {
     woken: u64,
     /// The statistics of links that are gone, by name.
     past: BTreeMap<String, LinkStatistics>,
+    /// Is told of links as they come and go, if the job is observed.
+    pub(crate) ledger: Option<Arc<Ledger>>,
 }
 
 /// A link as reports show it.
@@ -168,6 +174,7 @@ impl<R: Runtime> Exchange<R> {
             wakes: Vec::new(),
             woken: 0,
             past: BTreeMap::new(),
+            ledger: None,
         }
     }
 
@@ -240,6 +247,7 @@ impl<R: Runtime> Exchange<R> {
                 break LinkId(self.serial as u32);
             }
         };
+        self.note(|ledger| ledger.opened(id, link.key, &link.statistics.name));
         runtime.mark(link.word, id);
         self.ids.insert(link.key, id);
         self.links.insert(id, Box::new(link));
@@ -252,6 +260,7 @@ impl<R: Runtime> Exchange<R> {
             return;
         };
         self.ids.remove(&link.key);
+        self.note(|ledger| ledger.closed(id));
         runtime.unmark(link.word);
         if link.key.home() != self.settings.node {
             self.spare_words.push(link.word);

@@ -1,0 +1,313 @@
+//! Follows every wait and every transfer of a job's processes.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use occrun_proto::bytecode::ProcessorId;
+use occrun_proto::job::NodeId;
+use occrun_proto::observe::{LinkTotals, Observation, Occupation, SiteTotals, Transfer, Wait};
+use occrun_vm::{LinkId, ProcessId, Question, Want, Watcher};
+use rustc_hash::FxHashMap;
+
+use super::accounts::{Allowance, LinkAccount, ProcessorAccount};
+use crate::link::LinkKey;
+
+/// An answer within this many nanoseconds is the runtime's own work, and not worth an event.
+const SHORTEST_WAIT: u64 = 2_000;
+
+/// The VM tells it of processes, and the job of links.
+#[derive(Debug)]
+pub(crate) struct Ledger(Mutex<Books>);
+
+#[derive(Debug)]
+struct Books {
+    node: NodeId,
+    waiters: FxHashMap<ProcessId, Waiter>,
+    processors: FxHashMap<Option<ProcessorId>, ProcessorAccount>,
+    sites: FxHashMap<(Option<ProcessorId>, Option<u32>, Occupation), u64>,
+    links: FxHashMap<LinkId, LinkAccount>,
+    /// None unless each event is kept.
+    events: Option<Events>,
+}
+
+#[derive(Debug)]
+struct Events {
+    waits: Vec<Wait>,
+    transfers: Vec<Transfer>,
+    wait_allowance: Allowance,
+    transfer_allowance: Allowance,
+}
+
+/// A process that has asked and has not been answered.
+#[derive(Debug)]
+struct Waiter {
+    processor: Option<ProcessorId>,
+    site: Option<u32>,
+    occupation: Occupation,
+    /// The link that it waits on or, in an `ALT`, the first of them.
+    link: Option<LinkId>,
+    other_links: Vec<LinkId>,
+    /// The size of the item that it transfers, and whether that ends a message.
+    item: Option<(u64, bool)>,
+    debt: Option<LinkId>,
+    since: u64,
+    /// The time up to which its wait is in the totals.
+    counted: u64,
+}
+
+impl Ledger {
+    /// With `most_events` it keeps that many waits, and as many transfers.
+    pub(super) fn new(node: u32, most_events: Option<usize>) -> Ledger {
+        Ledger(Mutex::new(Books {
+            node: NodeId(node),
+            waiters: FxHashMap::default(),
+            processors: FxHashMap::default(),
+            sites: FxHashMap::default(),
+            links: FxHashMap::default(),
+            events: most_events.map(|most| Events {
+                waits: Vec::new(),
+                transfers: Vec::new(),
+                wait_allowance: Allowance::new(most),
+                transfer_allowance: Allowance::new(most),
+            }),
+        }))
+    }
+
+    fn books(&self) -> MutexGuard<'_, Books> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// A link has come to this node. No process can use it yet.
+    pub(crate) fn opened(&self, id: LinkId, key: LinkKey, name: &str) {
+        let account = LinkAccount {
+            key: key.0,
+            name: name.into(),
+            ..LinkAccount::default()
+        };
+        self.books().links.insert(id, account);
+    }
+
+    /// An end has come to this node, after the link has carried `offset` bytes.
+    pub(crate) fn moved(&self, id: LinkId, output: bool, offset: u64) {
+        match self.books().links.get_mut(&id) {
+            Some(link) if output => link.output_offset = offset,
+            Some(link) => link.input_offset = offset,
+            None => {}
+        }
+    }
+
+    /// A placement has been given an end. It shows where a link leads even if it is never used.
+    pub(crate) fn given(&self, id: LinkId, processor: ProcessorId, output: bool) {
+        if let Some(link) = self.books().links.get_mut(&id) {
+            link.end(Some(processor), output);
+        }
+    }
+
+    /// A link has left this node. The process that made its last transfer may not have been
+    /// answered yet.
+    pub(crate) fn closed(&self, id: LinkId) {
+        if let Some(link) = self.books().links.get_mut(&id) {
+            link.closed = true;
+        }
+    }
+
+    /// Moves all that has been recorded into an observation.
+    pub(super) fn drain(&self, observation: &mut Observation) {
+        let (books, now) = (&mut *self.books(), observation.now);
+        let mut waiters = std::mem::take(&mut books.waiters);
+        for waiter in waiters.values_mut() {
+            books.charge(waiter, now);
+            if observation.last {
+                books.log_wait(waiter, now);
+            }
+        }
+        books.waiters = waiters;
+
+        let processors = books.processors.iter_mut();
+        let totals = processors.filter_map(|(&id, account)| account.advance(now).take(id));
+        observation.processors.extend(totals);
+        let sites = books.sites.drain();
+        let totals = sites.map(|((processor, site, occupation), ns)| SiteTotals {
+            processor: processor.map(|id| id.0),
+            site,
+            occupation: occupation.into(),
+            ns,
+        });
+        observation.sites.extend(totals);
+        books.drain_links(&mut observation.links);
+        if let Some(events) = &mut books.events {
+            observation.waits = std::mem::take(&mut events.waits);
+            observation.transfers = std::mem::take(&mut events.transfers);
+            events.wait_allowance.report(observation);
+            events.transfer_allowance.report(observation);
+        }
+    }
+}
+
+impl Books {
+    fn processor(&mut self, processor: Option<ProcessorId>, now: u64) -> &mut ProcessorAccount {
+        self.processors.entry(processor).or_default().advance(now)
+    }
+
+    fn drain_links(&mut self, totals: &mut Vec<LinkTotals>) {
+        let awaited = self.waiters.values().filter_map(|waiter| waiter.link);
+        let awaited: rustc_hash::FxHashSet<_> = awaited.collect();
+        self.links.retain(|id, link| {
+            let is_over = link.closed && !awaited.contains(id);
+            if is_over || !link.ends.is_empty() {
+                totals.push(LinkTotals {
+                    key: link.key,
+                    name: link.name.clone(),
+                    retired: is_over && LinkKey(link.key).home() == self.node,
+                    ends: std::mem::take(&mut link.ends),
+                });
+            }
+            !is_over
+        });
+    }
+
+    /// Makes a wait one for the outputs that the process has run ahead of.
+    fn blame_debt(&self, waiter: &mut Waiter) {
+        if let Some(link) = waiter.debt.and_then(|id| self.links.get(&id)) {
+            (waiter.occupation, waiter.link) = (Occupation::Output, waiter.debt);
+            waiter.site = link.output_site;
+        }
+    }
+
+    /// Adds a wait to the totals of its site and links, up to `now`.
+    fn charge(&mut self, waiter: &mut Waiter, now: u64) {
+        let ns = now.saturating_sub(waiter.counted);
+        waiter.counted += ns;
+        if waiter.occupation != Occupation::Idle {
+            let place = (waiter.processor, waiter.site, waiter.occupation);
+            *self.sites.entry(place).or_default() += ns;
+        }
+        for id in waiter.link.iter().chain(&waiter.other_links) {
+            if let Some(link) = self.links.get_mut(id) {
+                let output = waiter.occupation == Occupation::Output;
+                link.end(waiter.processor, output).blocked_ns += ns;
+            }
+        }
+    }
+
+    fn log_wait(&mut self, waiter: &Waiter, now: u64) {
+        let ns = now.saturating_sub(waiter.since);
+        if let Some(events) = self.events.as_mut().filter(|_| ns >= SHORTEST_WAIT)
+            && events.wait_allowance.spend(now)
+        {
+            let only_link = waiter.link.filter(|_| waiter.other_links.is_empty());
+            events.waits.push(Wait {
+                processor: waiter.processor.map(|id| id.0),
+                start: waiter.since,
+                ns,
+                site: waiter.site,
+                occupation: waiter.occupation.into(),
+                link: only_link.and_then(|id| Some(self.links.get(&id)?.key)),
+            });
+        }
+    }
+
+    /// Counts the item that a process has transferred, if it has.
+    fn count(&mut self, waiter: &Waiter, now: u64) -> Option<()> {
+        let (bytes, last) = waiter.item?;
+        let link = self.links.get_mut(&waiter.link?)?;
+        let output = waiter.occupation == Occupation::Output;
+        let end = link.end(waiter.processor, output);
+        end.bytes += bytes;
+        end.count += u64::from(last);
+        let (time, offset, after) = if output {
+            let (time, offset) = *(link.message).get_or_insert((waiter.since, link.output_offset));
+            link.output_site = waiter.site;
+            link.output_offset += bytes;
+            link.message.take_if(|_| last)?;
+            (time, offset, link.output_offset)
+        } else {
+            link.input_offset += bytes;
+            (now, link.input_offset - bytes, link.input_offset)
+        };
+        let events = self.events.as_mut().filter(|_| last)?;
+        events.transfer_allowance.spend(now).then(|| {
+            events.transfers.push(Transfer {
+                processor: waiter.processor.map(|id| id.0),
+                time,
+                site: waiter.site,
+                link: link.key,
+                output,
+                offset,
+                bytes: after.saturating_sub(offset),
+            });
+        })
+    }
+}
+
+impl Waiter {
+    fn new(now: u64, question: Question<'_>) -> Waiter {
+        let mut other_links = Vec::new();
+        let (occupation, link, item) = match question.want {
+            Want::Output { link, bytes, last } => {
+                (Occupation::Output, Some(link), Some((bytes as u64, last)))
+            }
+            Want::Input { link, bytes } => {
+                let item = (bytes as u64, bytes > 0);
+                (Occupation::Input, Some(link), Some(item))
+            }
+            Want::Alternation(channels) => {
+                let mut links = channels.iter().filter_map(|channel| channel.link());
+                let first = links.next();
+                other_links.extend(links);
+                (Occupation::Input, first, None)
+            }
+            Want::Timer => (Occupation::Timer, None, None),
+            Want::Settlement => (Occupation::Output, None, None),
+            Want::Nothing => (Occupation::Idle, None, None),
+        };
+        Waiter {
+            processor: question.processor,
+            site: question.site.map(|id| id.0),
+            occupation,
+            link,
+            other_links,
+            item,
+            debt: question.debt.map(|debt| LinkId(debt.0)),
+            since: now,
+            counted: now,
+        }
+    }
+}
+
+impl Watcher for Ledger {
+    fn started(&self, now: u64, processor: Option<ProcessorId>) {
+        self.books().processor(processor, now).placements += 1;
+    }
+
+    fn finished(&self, now: u64, processor: Option<ProcessorId>) {
+        self.books().processor(processor, now).placements -= 1;
+    }
+
+    fn asked(&self, now: u64, question: Question<'_>) {
+        let (mut waiter, mut books) = (Waiter::new(now, question), self.books());
+        if matches!(question.want, Want::Settlement) {
+            books.blame_debt(&mut waiter);
+        }
+        *books
+            .processor(waiter.processor, now)
+            .waiting(waiter.occupation) += 1;
+        books.waiters.insert(question.process, waiter);
+    }
+
+    fn answered(&self, now: u64, process: ProcessId, done: bool) {
+        let mut books = self.books();
+        let Some(mut waiter) = books.waiters.remove(&process) else {
+            return;
+        };
+        *books
+            .processor(waiter.processor, now)
+            .waiting(waiter.occupation) -= 1;
+        if done {
+            books.count(&waiter, now);
+        } else {
+            books.blame_debt(&mut waiter);
+        }
+        books.charge(&mut waiter, now);
+        books.log_wait(&waiter, now);
+    }
+}
