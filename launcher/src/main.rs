@@ -21,6 +21,7 @@ mod program;
 mod run;
 mod status;
 mod table;
+mod verify;
 
 use std::io::Write;
 

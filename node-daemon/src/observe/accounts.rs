@@ -71,9 +71,11 @@ impl ProcessorAccount {
             (Occupation::Timer, &mut totals.timer_ns),
             (Occupation::Idle, &mut totals.idle_ns),
         ];
-        let mut waits = waits.into_iter();
-        if let Some((_, total)) = waits.find(|(kind, _)| self.waiting[*kind as usize] > 0) {
-            *total += ns;
+        for (kind, total) in waits {
+            if self.waiting[kind as usize] > 0 {
+                *total += ns;
+                break;
+            }
         }
         self
     }

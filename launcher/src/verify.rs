@@ -1,0 +1,1 @@
+//! `occrun verify`.

@@ -1,0 +1,1 @@
+//! Scheduling: fairness, priority and threads.

@@ -1,0 +1,1 @@
+//! `occrun verify`, and the runtime against the reference.

@@ -1,0 +1,1 @@
+//! The reference semantics of occam, and the state explorer.
