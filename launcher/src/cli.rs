@@ -84,6 +84,8 @@ pub(crate) enum Command {
         ports: Option<PortRange>,
     },
     #[command(hide = true)]
+    DaemonGuard,
+    #[command(hide = true)]
     TerminalGuard { modes: Vec<u64> },
 }
 

@@ -74,6 +74,7 @@ fn dispatch(command: Command) -> Result<(), Error> {
         }
         Command::Node => job_process::serve(),
         Command::SlurmTask { ports } => block_on(nodes::slurm::task(ports)),
+        Command::DaemonGuard => block_on(nodes::guard::serve()),
         Command::TerminalGuard { modes } => run::terminal::guard(&modes),
     }
 }

@@ -9,8 +9,9 @@ use figment::providers::{Format, Toml};
 use serde::Deserialize;
 use toml_edit::ImDocument;
 
-use super::values::{Address, MAX_NODES, PortRange, ProcessorRange, Threads};
-use super::{Kind, Member, error_at};
+use super::text::{error_at, find_file};
+use super::values::{Address, MAX_NODES, PortRange, ProcessorRange, Threads, is_destination};
+use super::{Kind, Member};
 use crate::exit::Error;
 
 /// `[[node]]`
@@ -66,8 +67,8 @@ impl<'a> ClusterFile<'a> {
     /// A path that the file gives, which is relative to the file's own folder.
     pub(super) fn resolve(&self, path: &Path) -> PathBuf {
         match (path.strip_prefix("~"), std::env::home_dir()) {
-            (Ok(rest), Some(home)) => home.join(rest),
-            _ => self.path.with_file_name("").join(path),
+            (Ok(rest), Some(home)) => find_file(&home, rest),
+            _ => find_file(&self.path.with_file_name(""), path),
         }
     }
 
@@ -155,7 +156,7 @@ impl NodeTable {
     fn member(&self, index: usize) -> Result<Member, (&'static str, &'static str)> {
         let (kind, name) = match (self.local, &self.ssh, &self.address) {
             (true, None, None) => (Kind::Local, format!("node{index}")),
-            (false, Some(host), None) if host.is_empty() || host.starts_with('-') => {
+            (false, Some(host), None) if !is_destination(host) => {
                 return Err((
                     "ssh",
                     "`ssh` must be a destination, such as me@lab.example.org",

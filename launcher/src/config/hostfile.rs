@@ -5,8 +5,9 @@
 use std::net::IpAddr;
 use std::path::Path;
 
-use super::values::Threads;
-use super::{Kind, Member, error_at};
+use super::text::error_at;
+use super::values::{Threads, is_destination};
+use super::{Kind, Member};
 use crate::exit::Error;
 
 pub(super) fn parse(path: &Path, text: &str) -> Result<Vec<Member>, Error> {
@@ -27,8 +28,7 @@ pub(super) fn parse(path: &Path, text: &str) -> Result<Vec<Member>, Error> {
             member.threads = Some(member.threads.unwrap_or(1) + slots.unwrap_or(1));
             continue;
         }
-        let is_here = host == "localhost" || host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback());
-        let kind = if is_here {
+        let kind = if is_this_machine(host) {
             Kind::Local
         } else {
             Kind::Ssh(host.into())
@@ -44,6 +44,15 @@ pub(super) fn parse(path: &Path, text: &str) -> Result<Vec<Member>, Error> {
     Ok(members)
 }
 
+/// As with mpirun, the machine that the job is started on needs no ssh server.
+fn is_this_machine(host: &str) -> bool {
+    let own = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default();
+    let short = own.trim().split('.').next().unwrap_or_default();
+    let names = ["localhost", own.trim(), short];
+    names.iter().any(|name| host.eq_ignore_ascii_case(name))
+        || host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
+}
+
 fn parse_line<'a>(first: &'a str, options: &[&str]) -> Result<(&'a str, Option<u32>), String> {
     let count = |text: &str| match text.parse() {
         Ok(Threads(count)) => Ok(Some(count)),
@@ -53,15 +62,17 @@ fn parse_line<'a>(first: &'a str, options: &[&str]) -> Result<(&'a str, Option<u
         Some((host, slots)) if !slots.contains(':') => (host, count(slots)?),
         _ => (first, None),
     };
-    if host.is_empty() || host.starts_with(['-', '=']) {
+    if !is_destination(host) || host.contains(['=', ',', '"', '^']) {
         return Err(format!("`{host}` is not a host"));
     }
     for option in options.chunks(3) {
-        match *option {
-            ["slots" | "cpu" | "count", "=", value] => slots = count(value)?,
-            ["max_slots" | "max-slots", "=", value] => slots = slots.or(count(value)?),
-            [key, "=", _] => return Err(format!("unknown key `{key}`; a host takes `slots`")),
-            _ => return Err("expected a line such as `host slots=8`".into()),
+        let [key, "=", value] = *option else {
+            return Err("expected a line such as `host slots=8`".into());
+        };
+        match key.to_ascii_lowercase().as_str() {
+            "slots" | "cpu" | "count" => slots = count(value)?,
+            "max_slots" | "max-slots" => slots = slots.or(count(value)?),
+            _ => return Err(format!("unknown key `{key}`; a host takes `slots`")),
         }
     }
     Ok((host, slots))
@@ -90,6 +101,8 @@ mod tests {
             "b slots",
             "-oProxyCommand=x",
             "b:x",
+            "b,c",
+            "b\u{200b} slots=2",
         ] {
             let error = parse(Path::new("hosts"), &format!("a\n{line}\n")).unwrap_err();
             assert!(error.text.contains("hosts:2") && error.text.contains(line));

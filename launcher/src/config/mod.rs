@@ -2,6 +2,7 @@
 
 mod cluster_file;
 mod hostfile;
+mod text;
 pub(crate) mod values;
 
 use std::path::{Path, PathBuf};
@@ -92,7 +93,7 @@ impl Member {
 
 impl Config {
     pub(crate) fn load(flags: &cli::Cluster) -> Result<Self, Error> {
-        let text = flags.hosts.as_deref().map(read_text).transpose()?;
+        let text = flags.hosts.as_deref().map(text::read).transpose()?;
         let hosts = flags.hosts.as_deref().zip(text.as_deref());
         let file = hosts.filter(|(path, text)| is_toml(path, text));
         let file = file
@@ -165,35 +166,9 @@ fn explain(error: &figment::Error, variables: &Figment, file: Option<&ClusterFil
     }
 }
 
-/// Reads a text file as editors save it: UTF-8, or UTF-16 with a byte order mark.
-fn read_text(path: &Path) -> Result<String, Error> {
-    let bytes = std::fs::read(path)
-        .map_err(|error| Error::usage(format!("cannot read {}: {error}", path.display())))?;
-    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
-        let units: Vec<u16> = rest.as_chunks().0.iter().copied().map(unit).collect();
-        String::from_utf16_lossy(&units)
-    };
-    let text = match bytes.as_slice() {
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => String::from_utf8_lossy(rest).into_owned(),
-    };
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
-}
-
 /// A cluster file needs a table, and no line of a hostfile begins with one.
 fn is_toml(path: &Path, text: &str) -> bool {
     path.extension()
         .is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
         || text.lines().any(|line| line.trim_start().starts_with("[["))
-}
-
-/// An error at a line of a hosts file, counted from 0.
-fn error_at(path: &Path, text: &str, line: usize, message: &str) -> Error {
-    let (number, source) = (line + 1, text.lines().nth(line).unwrap_or_default());
-    let margin = " ".repeat(number.to_string().len());
-    let place = format!("{}:{number}", path.display());
-    Error::usage(format!(
-        "{message}\n{margin}--> {place}\n{margin} |\n{number} | {source}"
-    ))
 }

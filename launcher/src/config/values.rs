@@ -194,6 +194,12 @@ impl Address {
     }
 }
 
+/// Whether ssh would take this as a host, and not as an option.
+pub(super) fn is_destination(text: &str) -> bool {
+    let fits = |c: char| c.is_alphanumeric() || c == ' ' || c.is_ascii_graphic();
+    !text.is_empty() && !text.starts_with('-') && text.chars().all(fits)
+}
+
 /// The IP addresses of an advertised host, if there is one.
 pub(crate) async fn resolve_advertised(host: Option<&str>) -> io::Result<Vec<IpAddr>> {
     let Some(host) = host else {

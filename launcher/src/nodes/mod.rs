@@ -2,6 +2,7 @@
 
 mod addresses;
 mod group;
+pub(crate) mod guard;
 mod helper;
 mod progress;
 mod session;
@@ -14,7 +15,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use occrun_node_daemon::control::VERSION;
-use occrun_node_daemon::credentials::Key;
+use occrun_node_daemon::credentials::{Key, random_id};
 use occrun_node_daemon::job_process;
 use occrun_proto::control::{Hello, Welcome};
 use tokio::sync::{OnceCell, watch};
@@ -28,6 +29,7 @@ use crate::config::values::resolve_advertised;
 use crate::config::{Config, Kind, Member};
 use crate::exit::Error;
 use crate::plan::NodeShape;
+use guard::Guard;
 use progress::Progress;
 use session::{Carrier, Greeted};
 
@@ -70,7 +72,9 @@ pub(crate) struct Unreachable {
 pub(crate) struct Launch {
     pub(crate) config: Config,
     purpose: Purpose,
+    run: u64,
     cluster_key: Option<Key>,
+    guard: Guard,
     binary: OnceCell<Result<ssh::Binary, String>>,
     progress: Progress,
     /// Turns true when the launcher is done. Whatever must be cleaned up holds a receiver.
@@ -90,7 +94,14 @@ impl Launch {
                 )));
             }
         };
+        let run = random_id();
+        let guard = match (&cluster_key, purpose) {
+            (Some(key), Purpose::Job) => Guard::start(key, run),
+            _ => Guard::default(),
+        };
         Ok(Arc::new(Self {
+            run,
+            guard,
             progress: Progress::new(&config.members),
             config,
             purpose,
@@ -115,6 +126,7 @@ impl Launch {
             // A connection says that it is closed from a task of its own, which needs a turn.
             tokio::time::sleep(Duration::from_millis(2)).await;
         }
+        self.guard.dismiss();
     }
 
     /// What became of every node, in order. For a job, it gives up at the first failure.
@@ -210,7 +222,13 @@ impl Launch {
             status_only: self.purpose == Purpose::Status,
             threads: member.threads.unwrap_or(0),
             heartbeat_ms: self.heartbeat().as_millis() as u32,
-            patience_ms: 0,
+            // A local job process has only a pipe to the launcher, which cannot be cut.
+            patience_ms: match member.kind {
+                Kind::Local => 0,
+                _ => self.stream_patience().as_millis() as u32,
+            },
+            run: self.run,
+            abandon: false,
             first_port: (*ports.start()).into(),
             last_port: (*ports.end()).into(),
         }
@@ -228,5 +246,11 @@ impl Launch {
     /// heartbeat and ended just after another.
     fn patience(&self) -> Duration {
         self.config.partition_limit.0 + 2 * self.heartbeat()
+    }
+
+    /// The same for a stream whose packets are out of sight, as ssh's are. A transport doubles its
+    /// wait before each new try, so it may stay silent for as long again after a partition heals.
+    fn stream_patience(&self) -> Duration {
+        2 * self.patience()
     }
 }

@@ -123,8 +123,13 @@ impl Greeted {
         let (orders, mut to_send) = mpsc::unbounded_channel();
         let (received, reports) = mpsc::unbounded_channel();
         if let Some(streams) = self.streams {
-            let (closing, patience) = (launch.closing.subscribe(), launch.patience());
-            tokio::spawn(streams.carry(to_send, received, launch.heartbeat(), patience, closing));
+            let (heartbeat, patience) = match streams.carrier {
+                Carrier::Local(_) => (None, launch.patience()),
+                Carrier::Quic(_) => (Some(launch.heartbeat()), launch.patience()),
+                Carrier::Ssh(_) => (Some(launch.heartbeat()), launch.stream_patience()),
+            };
+            let closing = launch.closing.subscribe();
+            tokio::spawn(streams.carry(to_send, received, heartbeat, patience, closing));
         } else {
             let job = Job::new(move |report| drop(received.send(Ok(report))));
             tokio::spawn(async move {
@@ -142,7 +147,7 @@ impl Streams {
         self,
         orders: mpsc::UnboundedReceiver<ToJob>,
         reports: mpsc::UnboundedSender<Result<FromJob, String>>,
-        heartbeat: Duration,
+        heartbeat: Option<Duration>,
         patience: Duration,
         mut closing: watch::Receiver<bool>,
     ) {
@@ -151,11 +156,6 @@ impl Streams {
             writer,
             mut carrier,
         } = self;
-        let (heartbeat, patience) = match carrier {
-            Carrier::Ssh(_) => (Some(heartbeat), super::ssh::patience(patience)),
-            // A pipe closes, and QUIC times out, when the launcher is gone.
-            Carrier::Local(_) | Carrier::Quic(_) => (None, patience),
-        };
         let stopped = tokio::select! {
             biased;
             result = receive(&mut reader, &mut carrier, &reports, patience) => {

@@ -8,7 +8,6 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use occrun_node_daemon::job_process::this_binary_file;
-use occrun_proto::control::Hello;
 use tokio::io::{AsyncWriteExt, BufReader};
 use tokio::time::timeout;
 
@@ -26,12 +25,6 @@ pub(super) struct Binary {
     hash: String,
     /// What `uname -sm` prints where it can run.
     platform: String,
-}
-
-/// TCP doubles its wait before each new try, so it may stay silent for as long again after a
-/// partition has healed.
-pub(super) fn patience(over_quic: Duration) -> Duration {
-    2 * over_quic
 }
 
 pub(super) async fn start(
@@ -63,10 +56,7 @@ pub(super) async fn start(
             return Err(format!("cannot start occrun on {destination}: {why}"));
         }
     };
-    let hello = Hello {
-        patience_ms: patience(launch.patience()).as_millis() as u32,
-        ..launch.hello(member)
-    };
+    let hello = launch.hello(member);
     let greeting = greet(Box::new(output), input, Carrier::Ssh(ssh), hello, limit).await;
     let mut greeted = greeting
         .map_err(|refused| format!("cannot start occrun on {destination}: {}", refused.reason))?;

@@ -50,6 +50,9 @@ pub(super) async fn join(
         dialled.connection.clone(),
         dialled.connection.remote_address(),
     );
+    if !hello.status_only {
+        launch.guard.remember(address);
+    }
     let opened = connection.open_bi().await;
     let (writer, reader) =
         opened.map_err(|error| Refused::because(format!("{address}: {error}")))?;

@@ -8,6 +8,7 @@ mod command_line;
 mod daemons;
 mod examples;
 mod faults;
+mod generation;
 mod language;
 mod links;
 mod observe;

@@ -38,6 +38,12 @@ impl Key {
     }
 }
 
+/// A number that nothing else is likely to have chosen.
+pub fn random_id() -> u64 {
+    let random = Key::generate();
+    u64::from_le_bytes(std::array::from_fn(|i| random.0[i]))
+}
+
 impl std::fmt::Debug for Key {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str("Key(..)")

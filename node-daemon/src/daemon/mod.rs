@@ -13,13 +13,13 @@ use std::time::Duration;
 
 use quinn::{Connecting, Endpoint};
 use socket2::Type;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, broadcast, watch};
 use tracing::{debug, info};
 
 pub use admission::Limits;
 
 use crate::control::{self, Ports};
-use crate::credentials::Key;
+use crate::credentials::{Key, random_id};
 use admission::Admission;
 use metrics::Metrics;
 
@@ -67,6 +67,8 @@ struct Shared {
     metrics: Metrics,
     /// Turns true when jobs must end without finishing.
     evicting: watch::Sender<bool>,
+    /// Runs whose launchers are known to be dead.
+    abandoned: broadcast::Sender<u64>,
 }
 
 /// A daemon that is serving, on tasks of the current runtime.
@@ -83,12 +85,12 @@ impl Daemon {
             .map_err(|error| ListenError(settings.listen, error))?;
         let listen_http = |address| listen_tcp(address).map_err(|e| ListenError(address, e));
         let http = settings.http.map(listen_http).transpose()?;
-        let random = Key::generate();
         let shared = Arc::new(Shared {
-            instance: u64::from_le_bytes(std::array::from_fn(|i| random.secret()[i])),
+            instance: random_id(),
             admission: Admission::new(settings.limits),
             metrics: Metrics::default(),
             evicting: watch::Sender::new(false),
+            abandoned: broadcast::Sender::new(SPARE_CONNECTIONS),
             settings,
         });
         if let Some(listener) = http {

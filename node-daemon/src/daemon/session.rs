@@ -9,7 +9,7 @@ use occrun_proto::job::from_job;
 use quinn::{Connection, RecvStream, SendStream};
 use tokio::io::AsyncWriteExt;
 use tokio::process::{Child, ChildStdin, ChildStdout};
-use tokio::sync::mpsc;
+use tokio::sync::{broadcast, mpsc};
 use tokio::time::timeout;
 use tracing::{info, warn};
 
@@ -70,6 +70,10 @@ async fn answer(
 ) -> Result<(), Refused> {
     let mut input = FrameReader::new(input);
     let mut hello = read_hello(&mut input).await?;
+    if hello.abandon {
+        let _ = shared.abandoned.send(hello.run);
+        return Ok(());
+    }
     if hello.status_only {
         let threads = shared.settings.limits.grant_threads(hello.threads)?;
         let _ = outbox.send(welcome(threads, shared).into()).await;
@@ -92,11 +96,16 @@ async fn answer(
     shared.metrics.started.add(1);
 
     let mut evicting = shared.evicting.subscribe();
+    let abandoned = abandonment(hello.run, shared.abandoned.subscribe());
     let (stdin, stdout) = (child.stdin.take(), child.stdout.take());
     let end = tokio::select! {
         end = relay_reports(stdout, &mut child, outbox, shared) => end,
         () = relay_orders(hello, input, stdin) => End::LauncherGone,
         _ = connection.closed() => End::LauncherGone,
+        () = abandoned => {
+            connection.close(0u8.into(), b"the run was abandoned");
+            End::LauncherGone
+        }
         reason = over_memory(pid, shared.settings.limits.memory) => End::Failed(reason),
         _ = evicting.wait_for(|&evicting| evicting) => End::Failed("the daemon was shut down".into()),
     };
@@ -191,6 +200,11 @@ async fn relay_reports(
         Ok(Ok(status)) => format!("its job process {}", job_process::describe_exit(status)),
         _ => "its job process sent a damaged message".into(),
     })
+}
+
+/// Returns once the launcher of this run is reported dead.
+async fn abandonment(run: u64, mut reports: broadcast::Receiver<u64>) {
+    while reports.recv().await != Ok(run) {}
 }
 
 /// Returns, with the reason, once the process holds more than `limit`. Address space cannot be
