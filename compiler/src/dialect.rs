@@ -49,7 +49,10 @@ fn is_name_part(byte: u8) -> bool {
 fn split<'t>(line: &'t str, words: &mut Vec<&'t [u8]>) {
     words.clear();
     let mut rest = line.as_bytes().trim_ascii_start();
-    while let Some(&first) = rest.first().filter(|_| !rest.starts_with(b"--") && !rest.starts_with(b"{{{")) {
+    while let Some(&first) = rest
+        .first()
+        .filter(|_| !rest.starts_with(b"--") && !rest.starts_with(b"{{{"))
+    {
         let mut length = 1;
         if is_name_part(first) {
             length = rest.iter().take_while(|&&byte| is_name_part(byte)).count();
@@ -68,7 +71,10 @@ fn split<'t>(line: &'t str, words: &mut Vec<&'t [u8]>) {
 }
 
 fn is_data_type(word: &[u8]) -> bool {
-    matches!(word, b"INT" | b"INT16" | b"INT32" | b"INT64" | b"BOOL" | b"BYTE" | b"REAL32" | b"REAL64")
+    matches!(
+        word,
+        b"INT" | b"INT16" | b"INT32" | b"INT64" | b"BOOL" | b"BYTE" | b"REAL32" | b"REAL64"
+    )
 }
 
 fn is_name(word: &[u8]) -> bool {
@@ -79,20 +85,53 @@ impl Signs {
     fn read(&mut self, line: &[&[u8]]) {
         self.occam1 += usize::from(match line {
             [b"VAR" | b"DEF", name, ..] => is_name(name) && !matches!(*name, b"IS" | b"FUNCTION"),
-            [b"PROC", .., b"="] | [b"SEQ" | b"PAR" | b"ALT" | b"IF", _, b"=", b"[", .., b"FOR", _, b"]"] => true,
+            [b"PROC", .., b"="]
+            | [
+                b"SEQ" | b"PAR" | b"ALT" | b"IF",
+                _,
+                b"=",
+                b"[",
+                ..,
+                b"FOR",
+                _,
+                b"]",
+            ] => true,
             _ => false,
         });
-        let is_typed = |word: &&[u8]| matches!(*word, b"VAL" | b"IS" | b"TIMER") || is_data_type(word) && *word != b"BYTE";
-        self.typed += usize::from(line.iter().any(is_typed) || matches!(line, [b":"] | [b"BYTE", .., b":"] | [b"[", .., b"BYTE", _, b":"]));
+        let is_typed = |word: &&[u8]| {
+            matches!(*word, b"VAL" | b"IS" | b"TIMER") || is_data_type(word) && *word != b"BYTE"
+        };
+        self.typed += usize::from(
+            line.iter().any(is_typed)
+                || matches!(
+                    line,
+                    [b":"] | [b"BYTE", .., b":"] | [b"[", .., b"BYTE", _, b":"]
+                ),
+        );
         for start in 0..line.len() {
             match &line[start..] {
-                [b"CHAN", name, b":" | b"," | b")" | b"[" | b"IS" | b"AT", ..] if is_name(name) && *name != b"OF" => self.bare_channel += 1,
+                [b"CHAN", name, b":" | b"," | b")" | b"[" | b"IS" | b"AT", ..]
+                    if is_name(name) && *name != b"OF" =>
+                {
+                    self.bare_channel += 1
+                }
                 [b"CHAN", b"," | b")", ..] | [b"PROC", b"(", ..] => self.draft += 1,
-                [b"CHAN", _, _, ..] | [b"FUNCTION" | b"PROTOCOL" | b"VALOF" | b"CASE" | b"INITIAL" | b"STEP", _, ..] | [b"DATA", b"TYPE", ..] => {
+                [b"CHAN", _, _, ..]
+                | [
+                    b"FUNCTION" | b"PROTOCOL" | b"VALOF" | b"CASE" | b"INITIAL" | b"STEP",
+                    _,
+                    ..,
+                ]
+                | [b"DATA", b"TYPE", ..] => {
                     self.later += 1;
                 }
                 [ty, b"PORT", ..] if is_data_type(ty) => self.draft += 1,
-                [b",", _, b"IS", ..] | [b"LongAdd" | b"LongSum" | b"LongSub" | b"LongDiff" | b"LongProd" | b"LongDiv", b"(", ..] => {
+                [b",", _, b"IS", ..]
+                | [
+                    b"LongAdd" | b"LongSum" | b"LongSub" | b"LongDiff" | b"LongProd" | b"LongDiv",
+                    b"(",
+                    ..,
+                ] => {
                     self.draft += 1;
                 }
                 [word, ..] if is_name(word) => {

@@ -112,7 +112,7 @@ pub(crate) enum ExpressionKind {
     Convert(Type, Option<Rounding>, Box<Expression>),
     Size(Measured),
     BytesIn(Measured),
-        /// In transputer code: the operand as a machine word, or a word as the type that is wanted.
+    /// In transputer code: the operand as a machine word, or a word as the type that is wanted.
     Word(Box<Expression>),
     OffsetOf(Type, Identifier),
     MostPos(Type),
@@ -289,8 +289,8 @@ pub(crate) struct Specification {
 #[derive(Debug, Clone)]
 pub(crate) enum SpecificationKind {
     Declare(Type, Vec<Identifier>),
-/// A configuration's `NODE`s: `INT`s, or arrays of them, that number processors.
-Nodes(Type, Vec<Identifier>),
+    /// A configuration's `NODE`s: `INT`s, or arrays of them, that number processors.
+    Nodes(Type, Vec<Identifier>),
     Abbreviate(Box<Abbreviation>),
     Routine(Rc<Routine>),
     DataType(Identifier, Type),
@@ -363,8 +363,8 @@ pub(crate) struct Formal {
 #[derive(Debug, Clone)]
 pub(crate) enum Allocation {
     At(Box<Expression>),
-/// The 2.0 draft's `IN array`, and its `WORKSPACE array`, which places the array in itself.
-In(Box<Expression>),
-/// Advice on where to keep it, which changes nothing here.
-Hint,
+    /// The 2.0 draft's `IN array`, and its `WORKSPACE array`, which places the array in itself.
+    In(Box<Expression>),
+    /// Advice on where to keep it, which changes nothing here.
+    Hint,
 }

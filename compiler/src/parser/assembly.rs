@@ -10,7 +10,9 @@ use super::Parser;
 use super::translation::Parts;
 use crate::lexer::Kind;
 use crate::session::{Fallible, Symbol};
-use crate::syntax::{CaseOption, Expression, ExpressionKind, Identifier, Process, ProcessKind, Scoped};
+use crate::syntax::{
+    CaseOption, Expression, ExpressionKind, Identifier, Process, ProcessKind, Scoped,
+};
 use crate::{Diagnostic, Dialect, Span};
 
 /// The instructions with no operand that work on numbers: how many registers each takes, how many
@@ -30,18 +32,63 @@ const OPERATIONS: &[(&str, usize, usize, &str)] = &[
     ("XOR", 2, 1, "a, b := b >< a, c"),
     ("NOT", 1, 1, "a := ~a"),
     ("GT", 2, 1, "a, b := INT (b > a), c"),
-    ("GTU", 2, 1, "a, b := INT ((b >< #80000000) > (a >< #80000000)), c"),
-    ("SHL", 2, 1, "IF\n  (a /\\ (~31)) = 0\n    a, b := b << a, c\n  TRUE\n    a, b := 0, c"),
-    ("SHR", 2, 1, "IF\n  (a /\\ (~31)) = 0\n    a, b := b >> a, c\n  TRUE\n    a, b := 0, c"),
+    (
+        "GTU",
+        2,
+        1,
+        "a, b := INT ((b >< #80000000) > (a >< #80000000)), c",
+    ),
+    (
+        "SHL",
+        2,
+        1,
+        "IF\n  (a /\\ (~31)) = 0\n    a, b := b << a, c\n  TRUE\n    a, b := 0, c",
+    ),
+    (
+        "SHR",
+        2,
+        1,
+        "IF\n  (a /\\ (~31)) = 0\n    a, b := b >> a, c\n  TRUE\n    a, b := 0, c",
+    ),
     ("MINT", 0, 1, "a, b, c := MOSTNEG INT, a, b"),
     ("BCNT", 1, 1, "a := a TIMES 4"),
-    ("WCNT", 1, 3, "a, b, c := (a MINUS (a /\\ 3)) / 4, a /\\ 3, b"),
-    ("XWORD", 2, 1, "a, b := b MINUS ((INT (b >= a)) TIMES (a TIMES 2)), c"),
-    ("CWORD", 2, 1, "SEQ\n  ASSERT ((b < a) AND (b >= (MINUS a)))\n  a, b := b, c"),
+    (
+        "WCNT",
+        1,
+        3,
+        "a, b, c := (a MINUS (a /\\ 3)) / 4, a /\\ 3, b",
+    ),
+    (
+        "XWORD",
+        2,
+        1,
+        "a, b := b MINUS ((INT (b >= a)) TIMES (a TIMES 2)), c",
+    ),
+    (
+        "CWORD",
+        2,
+        1,
+        "SEQ\n  ASSERT ((b < a) AND (b >= (MINUS a)))\n  a, b := b, c",
+    ),
     ("XDBLE", 1, 2, "b, c := -(INT (a < 0)), b"),
-    ("CSNGL", 2, 1, "SEQ\n  ASSERT (b = (-(INT (a < 0))))\n  b := c"),
-    ("CSUB0", 2, 1, "SEQ\n  ASSERT ((b >< #80000000) < (a >< #80000000))\n  a, b := b, c"),
-    ("CCNT1", 2, 1, "SEQ\n  ASSERT ((b <> 0) AND ((b >< #80000000) <= (a >< #80000000)))\n  a, b := b, c"),
+    (
+        "CSNGL",
+        2,
+        1,
+        "SEQ\n  ASSERT (b = (-(INT (a < 0))))\n  b := c",
+    ),
+    (
+        "CSUB0",
+        2,
+        1,
+        "SEQ\n  ASSERT ((b >< #80000000) < (a >< #80000000))\n  a, b := b, c",
+    ),
+    (
+        "CCNT1",
+        2,
+        1,
+        "SEQ\n  ASSERT ((b <> 0) AND ((b >< #80000000) <= (a >< #80000000)))\n  a, b := b, c",
+    ),
     ("LADD", 3, 1, "a := LONGADD (b, a, c)"),
     ("LSUB", 3, 1, "a := LONGSUB (b, a, c)"),
     ("LSUM", 3, 2, "b, a := LONGSUM (b, a, c)"),
@@ -60,9 +107,11 @@ const OPERATIONS: &[(&str, usize, usize, &str)] = &[
     ("NOP", 0, 0, "SKIP"),
 ];
 
-const LOAD_WORD: &str = "VAL []BYTE memory RETYPES E0:\n[4]BYTE word RETYPES a:\nword := [memory FROM at FOR 4]";
+const LOAD_WORD: &str =
+    "VAL []BYTE memory RETYPES E0:\n[4]BYTE word RETYPES a:\nword := [memory FROM at FOR 4]";
 const LOAD_BYTE: &str = "VAL []BYTE memory RETYPES E0:\na := INT memory[at]";
-const STORE_WORD: &str = "[]BYTE memory RETYPES E0:\nVAL [4]BYTE word RETYPES b:\n[memory FROM at FOR 4] := word";
+const STORE_WORD: &str =
+    "[]BYTE memory RETYPES E0:\nVAL [4]BYTE word RETYPES b:\n[memory FROM at FOR 4] := word";
 const STORE_BYTE: &str = "[]BYTE memory RETYPES E0:\nmemory[at] := BYTE (b /\\ #FF)";
 
 /// The instructions from one label or jump to the next.
@@ -83,7 +132,11 @@ struct Block {
 
 impl Block {
     fn start_run(&mut self, span: Span) {
-        self.runs.push(Run { processes: Vec::new(), jump: None, span });
+        self.runs.push(Run {
+            processes: Vec::new(),
+            jump: None,
+            span,
+        });
     }
 
     fn run(&mut self) -> &mut Run {
@@ -105,11 +158,21 @@ impl Parser<'_, '_> {
     pub(super) fn assembly(&mut self) -> Fallible<ProcessKind> {
         let span = self.advance();
         self.extension(span, "transputer code", Dialect::Toolset);
-        let mut block = Block { runs: Vec::new(), labels: HashMap::new(), bases: Default::default() };
+        let mut block = Block {
+            runs: Vec::new(),
+            labels: HashMap::new(),
+            bases: Default::default(),
+        };
         block.start_run(span);
         self.components(|parser| parser.instruction(&mut block))?;
         let body = self.join(block, span)?;
-        Ok(self.translate("INT a, b, c:\nSEQ\n  a, b, c := 0, 0, 0\n  P0", Parts::default().and([body]), span)?.kind)
+        Ok(self
+            .translate(
+                "INT a, b, c:\nSEQ\n  a, b, c := 0, 0, 0\n  P0",
+                Parts::default().and([body]),
+                span,
+            )?
+            .kind)
     }
 
     fn instruction(&mut self, block: &mut Block) -> Fallible<()> {
@@ -120,7 +183,10 @@ impl Parser<'_, '_> {
             block.bases = Default::default();
             return match block.labels.insert(label.symbol, block.runs.len() - 1) {
                 None => Ok(()),
-                Some(first) => self.refuse(Diagnostic::error(span, "this label appears twice").also(block.runs[first].span, "first here")),
+                Some(first) => self.refuse(
+                    Diagnostic::error(span, "this label appears twice")
+                        .also(block.runs[first].span, "first here"),
+                ),
             };
         }
         // Some mnemonics are also operators, after which a line would go on.
@@ -135,14 +201,35 @@ impl Parser<'_, '_> {
                 Ok(())
             }
             "LD" | "LDL" | "LDC" | "LDAB" | "LDABC" | "LDLP" => {
-                let operands = self.operands(&mnemonic, span, |parser| Ok((parser.eat_word("ADDRESSOF") || mnemonic == "LDLP", parser.expression()?)))?;
-                operands.into_iter().rev().try_for_each(|(is_address, operand)| self.load(block, operand, is_address, span))
+                let operands = self.operands(&mnemonic, span, |parser| {
+                    Ok((
+                        parser.eat_word("ADDRESSOF") || mnemonic == "LDLP",
+                        parser.expression()?,
+                    ))
+                })?;
+                operands
+                    .into_iter()
+                    .rev()
+                    .try_for_each(|(is_address, operand)| {
+                        self.load(block, operand, is_address, span)
+                    })
             }
-            "ST" | "STL" | "STAB" | "STABC" => self.operands(&mnemonic, span, Self::operand)?.into_iter().try_for_each(|variable| {
-                self.take_numbers(block, 1, span)?;
-                let word = Expression::new(ExpressionKind::Word(Box::new(self.private("a", span))), variable.span);
-                self.emit(block, "SEQ\n  E0 := E1\n  a, b := b, c", [variable, word], span)
-            }),
+            "ST" | "STL" | "STAB" | "STABC" => self
+                .operands(&mnemonic, span, Self::operand)?
+                .into_iter()
+                .try_for_each(|variable| {
+                    self.take_numbers(block, 1, span)?;
+                    let word = Expression::new(
+                        ExpressionKind::Word(Box::new(self.private("a", span))),
+                        variable.span,
+                    );
+                    self.emit(
+                        block,
+                        "SEQ\n  E0 := E1\n  a, b := b, c",
+                        [variable, word],
+                        span,
+                    )
+                }),
             "ADC" | "EQC" | "LDNLP" | "LDNL" | "STNL" => {
                 let operand = self.expression()?;
                 self.with_operand(block, &mnemonic, operand, span)
@@ -152,22 +239,49 @@ impl Parser<'_, '_> {
     }
 
     /// One operand for each register that a mnemonic such as `LDAB` names.
-    fn operands<T>(&mut self, mnemonic: &str, span: Span, operand: impl FnMut(&mut Self) -> Fallible<T>) -> Fallible<Vec<T>> {
-        let wanted = if mnemonic.contains("AB") { mnemonic.len() - 2 } else { 1 };
+    fn operands<T>(
+        &mut self,
+        mnemonic: &str,
+        span: Span,
+        operand: impl FnMut(&mut Self) -> Fallible<T>,
+    ) -> Fallible<Vec<T>> {
+        let wanted = if mnemonic.contains("AB") {
+            mnemonic.len() - 2
+        } else {
+            1
+        };
         let operands = self.separated(Kind::Comma, operand)?;
         if operands.len() != wanted {
-            return self.refuse(Diagnostic::error(span, format!("{mnemonic} takes {wanted}, not {}, operands", operands.len())));
+            return self.refuse(Diagnostic::error(
+                span,
+                format!(
+                    "{mnemonic} takes {wanted}, not {}, operands",
+                    operands.len()
+                ),
+            ));
         }
         Ok(operands)
     }
 
-    fn emit(&mut self, block: &mut Block, source: &str, parts: impl Into<Vec<Expression>>, span: Span) -> Fallible<()> {
+    fn emit(
+        &mut self,
+        block: &mut Block,
+        source: &str,
+        parts: impl Into<Vec<Expression>>,
+        span: Span,
+    ) -> Fallible<()> {
         let process = self.translate(source, Parts::of(parts), span)?;
         block.run().processes.push(process);
         Ok(())
     }
 
-    fn load(&mut self, block: &mut Block, operand: Expression, is_address: bool, span: Span) -> Fallible<()> {
+    fn load(
+        &mut self,
+        block: &mut Block,
+        operand: Expression,
+        is_address: bool,
+        span: Span,
+    ) -> Fallible<()> {
         if !is_address {
             block.push(None);
             let word = Expression::new(ExpressionKind::Word(Box::new(operand)), span);
@@ -175,9 +289,11 @@ impl Parser<'_, '_> {
         }
         // The address of a component may be used to reach its neighbours.
         let (base, source, parts) = match &operand.kind {
-            ExpressionKind::Subscript(array, index) => {
-                ((**array).clone(), "a, b, c := E1 * (BYTESIN (E0) / (SIZE E0)), a, b", vec![(**array).clone(), (**index).clone()])
-            }
+            ExpressionKind::Subscript(array, index) => (
+                (**array).clone(),
+                "a, b, c := E1 * (BYTESIN (E0) / (SIZE E0)), a, b",
+                vec![(**array).clone(), (**index).clone()],
+            ),
             _ => (operand, "a, b, c := 0, a, b", Vec::new()),
         };
         block.push(Some(base));
@@ -189,7 +305,8 @@ impl Parser<'_, '_> {
         match (0..registers).filter_map(|_| block.pop()).last() {
             None => Ok(()),
             Some(base) => {
-                let error = Diagnostic::error(span, "an address can be used only to load and store");
+                let error =
+                    Diagnostic::error(span, "an address can be used only to load and store");
                 self.refuse(error.also(base.span, "it is an address in this"))
             }
         }
@@ -202,7 +319,13 @@ impl Parser<'_, '_> {
         })
     }
 
-    fn with_operand(&mut self, block: &mut Block, mnemonic: &str, operand: Expression, span: Span) -> Fallible<()> {
+    fn with_operand(
+        &mut self,
+        block: &mut Block,
+        mnemonic: &str,
+        operand: Expression,
+        span: Span,
+    ) -> Fallible<()> {
         match mnemonic {
             "ADC" => self.emit(block, "a := a + E0", [operand], span),
             "LDNLP" => self.emit(block, "a := a PLUS (E0 TIMES 4)", [operand], span),
@@ -213,7 +336,15 @@ impl Parser<'_, '_> {
             }
             _ => {
                 self.emit(block, "a := a PLUS (E0 TIMES 4)", [operand], span)?;
-                self.access(block, if mnemonic == "LDNL" { LOAD_WORD } else { STORE_WORD }, span)
+                self.access(
+                    block,
+                    if mnemonic == "LDNL" {
+                        LOAD_WORD
+                    } else {
+                        STORE_WORD
+                    },
+                    span,
+                )
             }
         }
     }
@@ -265,8 +396,13 @@ impl Parser<'_, '_> {
                 }
             }
             _ => {
-                let Some(&(_, takes, leaves, source)) = OPERATIONS.iter().find(|(name, ..)| *name == mnemonic) else {
-                    let error = Diagnostic::error(span, format!("occrun cannot run the instruction {mnemonic}"));
+                let Some(&(_, takes, leaves, source)) =
+                    OPERATIONS.iter().find(|(name, ..)| *name == mnemonic)
+                else {
+                    let error = Diagnostic::error(
+                        span,
+                        format!("occrun cannot run the instruction {mnemonic}"),
+                    );
                     let help = "it runs only those that compute: loads and stores, arithmetic, long arithmetic, shifts and jumps";
                     return Err(self.session.report(error.help(help)));
                 };
@@ -281,26 +417,69 @@ impl Parser<'_, '_> {
     /// One process from the runs. Jumps become a loop that chooses the next run by its number.
     fn join(&mut self, block: Block, span: Span) -> Fallible<Process> {
         if block.runs.iter().all(|run| run.jump.is_none()) {
-            return Ok(Process::sequence(block.runs.into_iter().flat_map(|run| run.processes).collect(), span));
+            return Ok(Process::sequence(
+                block
+                    .runs
+                    .into_iter()
+                    .flat_map(|run| run.processes)
+                    .collect(),
+                span,
+            ));
         }
         let number = |run: usize| Expression::new(ExpressionKind::Decimal(run as u64), span);
         let end = number(block.runs.len());
         let mut options = Vec::new();
-        for (position, Run { mut processes, jump, span }) in block.runs.into_iter().enumerate() {
+        for (
+            position,
+            Run {
+                mut processes,
+                jump,
+                span,
+            },
+        ) in block.runs.into_iter().enumerate()
+        {
             let (source, target) = match jump {
                 None => ("next := E0", position + 1),
                 Some((label, conditional)) => {
                     let Some(&target) = block.labels.get(&label.symbol) else {
-                        return self.refuse(Diagnostic::error(label.span, "this label is not in this block"));
+                        return self.refuse(Diagnostic::error(
+                            label.span,
+                            "this label is not in this block",
+                        ));
                     };
-                    (if conditional { "IF\n  a = 0\n    next := E0\n  TRUE\n    a, b, next := b, c, E1" } else { "next := E0" }, target)
+                    (
+                        if conditional {
+                            "IF\n  a = 0\n    next := E0\n  TRUE\n    a, b, next := b, c, E1"
+                        } else {
+                            "next := E0"
+                        },
+                        target,
+                    )
                 }
             };
-            processes.push(self.translate(source, Parts::of([number(target), number(position + 1)]), span)?);
-            let item = CaseOption { values: vec![number(position)], body: Process::sequence(processes, span), span };
-            options.push(Scoped { specifications: Vec::new(), item });
+            processes.push(self.translate(
+                source,
+                Parts::of([number(target), number(position + 1)]),
+                span,
+            )?);
+            let item = CaseOption {
+                values: vec![number(position)],
+                body: Process::sequence(processes, span),
+                span,
+            };
+            options.push(Scoped {
+                specifications: Vec::new(),
+                item,
+            });
         }
-        let choose = Process { kind: ProcessKind::Case(Box::new(self.private("next", span)), options), span };
-        self.translate("INITIAL INT next IS 0:\nWHILE next < E0\n  P0", Parts::of([end]).and([choose]), span)
+        let choose = Process {
+            kind: ProcessKind::Case(Box::new(self.private("next", span)), options),
+            span,
+        };
+        self.translate(
+            "INITIAL INT next IS 0:\nWHILE next < E0\n  P0",
+            Parts::of([end]).and([choose]),
+            span,
+        )
     }
 }

@@ -4,10 +4,10 @@
 //! maps processors itself, so what describes the hardware is passed over.
 
 use super::Parser;
+use crate::Dialect;
 use crate::lexer::Kind;
 use crate::session::Fallible;
 use crate::syntax::{Primitive, Process, ProcessKind, SpecificationKind, Type, TypeKind};
-use crate::Dialect;
 
 impl Parser<'_, '_> {
     /// Whether the line is `word`, perhaps with a name after it.
@@ -23,7 +23,9 @@ impl Parser<'_, '_> {
         }
         let heading = self.identifier()?;
         self.extension(heading.span, "a description of hardware", Dialect::Toolset);
-        while self.peek() != Kind::End && self.next_indent().is_none_or(|indent| indent > self.indent) {
+        while self.peek() != Kind::End
+            && self.next_indent().is_none_or(|indent| indent > self.indent)
+        {
             self.position += 1;
         }
         self.closing_colon(heading).map(|()| true)
@@ -46,20 +48,30 @@ impl Parser<'_, '_> {
     /// Whether the file has a `CONFIG`, which makes `NODE`, `ARC` and `EDGE` types.
     pub(super) fn has_configuration(&mut self) -> bool {
         let word = Kind::Name(self.session.intern("CONFIG"));
-        self.tokens.windows(4).any(|line| match [0, 1, 2, 3].map(|at| line[at].kind) {
-            [Kind::Line, first, Kind::Line, _] | [Kind::Line, first, Kind::Name(_), Kind::Line] => first == word,
-            _ => false,
-        })
+        self.tokens
+            .windows(4)
+            .any(|line| match [0, 1, 2, 3].map(|at| line[at].kind) {
+                [Kind::Line, first, Kind::Line, _]
+                | [Kind::Line, first, Kind::Name(_), Kind::Line] => first == word,
+                _ => false,
+            })
     }
 
     /// Turns a declaration of `NODE`s into one of numbers. Gives `None` for `ARC`s and `EDGE`s.
-    pub(super) fn hardware_declaration(&self, mut declaration: SpecificationKind) -> Option<SpecificationKind> {
+    pub(super) fn hardware_declaration(
+        &self,
+        mut declaration: SpecificationKind,
+    ) -> Option<SpecificationKind> {
         let SpecificationKind::Declare(ty, names) = &mut declaration else {
             return Some(declaration);
         };
         let base = base_of(ty);
         match &base.kind {
-            TypeKind::Named(name) if matches!(self.session.spelling(name.symbol), "ARC" | "EDGE") => None,
+            TypeKind::Named(name)
+                if matches!(self.session.spelling(name.symbol), "ARC" | "EDGE") =>
+            {
+                None
+            }
             TypeKind::Named(name) if self.session.spelling(name.symbol) == "NODE" => {
                 base.kind = TypeKind::Primitive(Primitive::Int);
                 Some(SpecificationKind::Nodes(ty.clone(), std::mem::take(names)))
@@ -82,8 +94,17 @@ fn place(process: &mut Process) -> bool {
         ProcessKind::Processor(..) => true,
         ProcessKind::Block(block) => place(&mut block.item),
         ProcessKind::Par(kind, construction) => {
-            let others = construction.components.iter_mut().map(place).filter(|placed| !placed).count();
-            *kind = if others == 0 { crate::tree::ParKind::Placed } else { crate::tree::ParKind::Plain };
+            let others = construction
+                .components
+                .iter_mut()
+                .map(place)
+                .filter(|placed| !placed)
+                .count();
+            *kind = if others == 0 {
+                crate::tree::ParKind::Placed
+            } else {
+                crate::tree::ParKind::Plain
+            };
             others == 0
         }
         _ => false,

@@ -58,15 +58,19 @@ impl Parser<'_, '_> {
     }
 
     /// What a `WHILE` or a choice tests.
-pub(super) fn condition(&mut self) -> Fallible<Expression> {
-if self.dialect == Dialect::Occam1 { self.truth() } else { self.expression() }
-}
-
-pub(super) fn expression(&mut self) -> Fallible<Expression> {
+    pub(super) fn condition(&mut self) -> Fallible<Expression> {
         if self.dialect == Dialect::Occam1 {
-return self.word();
-}
-let expression = self.nested(Self::operation)?;
+            self.truth()
+        } else {
+            self.expression()
+        }
+    }
+
+    pub(super) fn expression(&mut self) -> Fallible<Expression> {
+        if self.dialect == Dialect::Occam1 {
+            return self.word();
+        }
+        let expression = self.nested(Self::operation)?;
         match dyadic(self.peek()) {
             Some(_) => self.needs_parentheses(expression.span),
             None => Ok(expression),
@@ -200,9 +204,9 @@ let expression = self.nested(Self::operation)?;
         let depth = self.depth;
         let start = self.span();
         let mut operand = match self.expression_part() {
-Some(part) => part,
-None => self.primary().map(|kind| self.finish(kind, start))?,
-};
+            Some(part) => part,
+            None => self.primary().map(|kind| self.finish(kind, start))?,
+        };
         loop {
             let kind = if self.eat(Kind::OpenSquare) {
                 self.deepen()?;

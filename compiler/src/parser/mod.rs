@@ -44,14 +44,14 @@ struct Parser<'s, 'a> {
     /// The indentation of the line being parsed, or of its first if it has been broken.
     indent: u32,
     depth: usize,
-/// Set while a translation is being parsed.
-parts: Option<Parts>,
-/// The file is a configuration, where `NODE`, `ARC` and `EDGE` are types.
-configures: bool,
-/// In occam 1: the process being parsed has used `NOW`.
-reads_clock: bool,
-/// How many `PROC`s are open that a colon at the end of a process could close.
-closable: usize,
+    /// Set while a translation is being parsed.
+    parts: Option<Parts>,
+    /// The file is a configuration, where `NODE`, `ARC` and `EDGE` are types.
+    configures: bool,
+    /// In occam 1: the process being parsed has used `NOW`.
+    reads_clock: bool,
+    /// How many `PROC`s are open that a colon at the end of a process could close.
+    closable: usize,
 }
 
 /// What a line holds if it is not a specification, which decides how some mistakes are read.
@@ -64,12 +64,23 @@ enum Context {
 }
 
 impl<'s, 'a> Parser<'s, 'a> {
-fn new(session: &'s mut Session<'a>, dialect: Dialect, tokens: Vec<Token>) -> Self {
-Self { session, dialect, tokens, position: 0, indent: 0, depth: 0, parts: None, configures: false, reads_clock: false, closable: 0 }
-}
+    fn new(session: &'s mut Session<'a>, dialect: Dialect, tokens: Vec<Token>) -> Self {
+        Self {
+            session,
+            dialect,
+            tokens,
+            position: 0,
+            indent: 0,
+            depth: 0,
+            parts: None,
+            configures: false,
+            reads_clock: false,
+            closable: 0,
+        }
+    }
 
-fn unit(&mut self) -> Unit {
-self.configures = self.has_configuration();
+    fn unit(&mut self) -> Unit {
+        self.configures = self.has_configuration();
         let mut unit = Scoped {
             specifications: Vec::new(),
             item: None,
@@ -80,9 +91,9 @@ self.configures = self.has_configuration();
             self.start_line(margin);
             let _ = self.recovering(|parser| {
                 if parser.skip_hardware()? {
-return Ok(());
-}
-if had_process {
+                    return Ok(());
+                }
+                if had_process {
                     let error = parser.error_here("the program has already ended");
                     let help = "a program is one process: put several under a SEQ or a PAR";
                     return Err(parser.session.report(error.help(help)));
@@ -90,7 +101,11 @@ if had_process {
                 if parser.at_specification(Context::Process) {
                     return parser.specification(&mut unit.specifications);
                 }
-                unit.item = Some(parser.configuration()?.map_or_else(|| parser.process(), Ok)?);
+                unit.item = Some(
+                    parser
+                        .configuration()?
+                        .map_or_else(|| parser.process(), Ok)?,
+                );
                 had_process = true;
                 Ok(())
             });
@@ -211,8 +226,11 @@ if had_process {
 
     fn at_line_end(&self) -> bool {
         let closes_procedure = self.closable > 0 && self.peek() == Kind::Colon;
-matches!(self.peek_at(closes_procedure.into()), Kind::Line | Kind::End)
-}
+        matches!(
+            self.peek_at(closes_procedure.into()),
+            Kind::Line | Kind::End
+        )
+    }
 
     fn error_here(&self, message: impl Into<String>) -> Diagnostic {
         let previous = self.previous().span;

@@ -43,8 +43,10 @@ impl From<Scoped<Process>> for Process {
 
 impl Parser<'_, '_> {
     pub(super) fn process(&mut self) -> Fallible<Process> {
-        self.scoped(Context::Process, |parser| parser.with_clock(Self::bare_process))
-            .map(Process::from)
+        self.scoped(Context::Process, |parser| {
+            parser.with_clock(Self::bare_process)
+        })
+        .map(Process::from)
     }
 
     /// From here to the end of the line, and of any that continue it.
@@ -61,9 +63,9 @@ impl Parser<'_, '_> {
     }
 
     fn bare_process(&mut self) -> Fallible<Process> {
-if let Some(part) = self.process_part() {
-return Ok(part);
-}
+        if let Some(part) = self.process_part() {
+            return Ok(part);
+        }
         let span = self.line_span();
         let kind = match (self.peek(), self.peek_at(1)) {
             (Kind::Skip, _) => self.keyword_process(ProcessKind::Skip),
@@ -81,12 +83,12 @@ return Ok(part);
             (Kind::While, _) => {
                 self.advance();
                 let condition = self.condition()?;
-ProcessKind::While(Box::new(condition), Box::new(self.body("WHILE")?))
+                ProcessKind::While(Box::new(condition), Box::new(self.body("WHILE")?))
             }
             (Kind::Asm, _) => self.assembly()?,
-(_, Kind::Line) if self.word_at(0) == Some("GUY") => self.assembly()?,
-(Kind::Name(_), _) if self.dialect == Dialect::Occam1 => self.occam1_action(span)?,
-(Kind::Name(_) | Kind::OpenSquare, _) => self.action(span)?,
+            (_, Kind::Line) if self.word_at(0) == Some("GUY") => self.assembly()?,
+            (Kind::Name(_), _) if self.dialect == Dialect::Occam1 => self.occam1_action(span)?,
+            (Kind::Name(_) | Kind::OpenSquare, _) => self.action(span)?,
             (Kind::Else, _) => return self.misplaced_else(),
             _ => return self.expected("a process"),
         };
@@ -138,10 +140,10 @@ ProcessKind::While(Box::new(condition), Box::new(self.body("WHILE")?))
     fn replicator(&mut self) -> Fallible<Replicator> {
         let index = self.identifier()?;
         self.expect(Kind::Equal)?;
-if self.dialect == Dialect::Occam1 {
-return self.occam1_replicator(index);
-}
-let start = self.expression()?;
+        if self.dialect == Dialect::Occam1 {
+            return self.occam1_replicator(index);
+        }
+        let start = self.expression()?;
         self.replicator_from(index, start)
     }
 
@@ -154,10 +156,10 @@ let start = self.expression()?;
             ParKind::Plain
         };
         let mut construction = self.construction("PAR", Self::process)?;
-if kind == ParKind::Placed && self.dialect == Dialect::Occam1 {
-    number_processors(&mut construction);
-}
-Ok(ProcessKind::Par(kind, construction))
+        if kind == ParKind::Placed && self.dialect == Dialect::Occam1 {
+            number_processors(&mut construction);
+        }
+        Ok(ProcessKind::Par(kind, construction))
     }
 
     fn processor(&mut self) -> Fallible<ProcessKind> {
@@ -329,7 +331,7 @@ Ok(ProcessKind::Par(kind, construction))
             Kind::Else => parser.misplaced_else(),
             _ => {
                 let condition = parser.condition()?;
-if matches!(parser.peek(), Kind::Becomes | Kind::Query | Kind::Bang) {
+                if matches!(parser.peek(), Kind::Becomes | Kind::Query | Kind::Bang) {
                     let error =
                         Diagnostic::error(condition.span, "expected a condition, found a process");
                     return parser.refuse(error.help(
@@ -367,17 +369,23 @@ if matches!(parser.peek(), Kind::Becomes | Kind::Query | Kind::Bang) {
 
     fn alternative(&mut self) -> Fallible<Scoped<Alternative>> {
         let mut needed = Vec::new();
-let mut scoped = self.scoped(Context::Expression, |parser| match (parser.peek(), parser.peek_at(1)) {
-(Kind::Alt, _) | (Kind::Pri, Kind::Alt) => parser.alternation().map(Alternative::Nested),
-_ if parser.dialect == Dialect::Occam1 => {
-    let translated = parser.occam1_guarded()?;
-    needed = translated.specifications;
-    Ok(translated.item)
-}
-_ => parser.guarded().map(|guarded| Alternative::Guarded(Box::new(guarded))),
-})?;
-scoped.specifications.append(&mut needed);
-Ok(scoped)
+        let mut scoped = self.scoped(Context::Expression, |parser| {
+            match (parser.peek(), parser.peek_at(1)) {
+                (Kind::Alt, _) | (Kind::Pri, Kind::Alt) => {
+                    parser.alternation().map(Alternative::Nested)
+                }
+                _ if parser.dialect == Dialect::Occam1 => {
+                    let translated = parser.occam1_guarded()?;
+                    needed = translated.specifications;
+                    Ok(translated.item)
+                }
+                _ => parser
+                    .guarded()
+                    .map(|guarded| Alternative::Guarded(Box::new(guarded))),
+            }
+        })?;
+        scoped.specifications.append(&mut needed);
+        Ok(scoped)
     }
 
     fn guarded(&mut self) -> Fallible<Guarded> {
@@ -432,7 +440,10 @@ fn number_processors(construction: &mut Construction<Process>) {
     fn is_placement(process: &Process) -> bool {
         match &process.kind {
             ProcessKind::Block(block) => is_placement(&block.item),
-            kind => matches!(kind, ProcessKind::Processor(..) | ProcessKind::Par(ParKind::Placed, _)),
+            kind => matches!(
+                kind,
+                ProcessKind::Processor(..) | ProcessKind::Par(ParKind::Placed, _)
+            ),
         }
     }
     if construction.components.iter().any(is_placement) {
@@ -445,6 +456,7 @@ fn number_processors(construction: &mut Construction<Process>) {
             None => ExpressionKind::Decimal(position as u64),
         };
         let body = std::mem::replace(component, Process::skip(span));
-        component.kind = ProcessKind::Processor(Box::new(Expression::new(number, span)), Box::new(body));
+        component.kind =
+            ProcessKind::Processor(Box::new(Expression::new(number, span)), Box::new(body));
     }
 }

@@ -15,16 +15,18 @@ use crate::{Diagnostic, Dialect};
 impl Parser<'_, '_> {
     pub(super) fn at_specification(&self, context: Context) -> bool {
         use Kind::*;
-if self.dialect == Dialect::Occam1 {
-return self.at_occam1_declaration();
-}
-match self.peek() {
-Val | Proc | Inline | Protocol | Data | Place | Chan | Timer | Port | Function
+        if self.dialect == Dialect::Occam1 {
+            return self.at_occam1_declaration();
+        }
+        match self.peek() {
+            Val | Proc | Inline | Protocol | Data | Place | Chan | Timer | Port | Function
             | Use(_) | Shared | PermitAliases => {
                 return true;
             }
             Result => return self.has_specification_mark(1),
-Name(_) if self.dialect == Dialect::Draft && self.word_at(0) == Some("WORKSPACE") => return true,
+            Name(_) if self.dialect == Dialect::Draft && self.word_at(0) == Some("WORKSPACE") => {
+                return true;
+            }
             _ => {}
         }
         let base = self.past_brackets(0);
@@ -62,16 +64,16 @@ Name(_) if self.dialect == Dialect::Draft && self.word_at(0) == Some("WORKSPACE"
                 SpecificationKind::Use(name)
             }
             (Kind::Place, _) => match self.allocation()? {
-    Some(allocation) => allocation,
-    None => return Ok(()),
-},
-_ if self.dialect == Dialect::Occam1 => return self.occam1_declaration(into),
-_ if self.dialect == Dialect::Draft && self.eat_word("WORKSPACE") => {
-    let array = Box::new(self.operand()?);
-    self.colon()?;
-    SpecificationKind::Place(array.clone(), Allocation::In(array))
-}
-(Kind::Shared, _) => SpecificationKind::Shared(self.pragma_names()?),
+                Some(allocation) => allocation,
+                None => return Ok(()),
+            },
+            _ if self.dialect == Dialect::Occam1 => return self.occam1_declaration(into),
+            _ if self.dialect == Dialect::Draft && self.eat_word("WORKSPACE") => {
+                let array = Box::new(self.operand()?);
+                self.colon()?;
+                SpecificationKind::Place(array.clone(), Allocation::In(array))
+            }
+            (Kind::Shared, _) => SpecificationKind::Shared(self.pragma_names()?),
             (Kind::PermitAliases, _) => SpecificationKind::PermitAliases(self.pragma_names()?),
             (Kind::Proc, Kind::Open) if self.dialect == Dialect::Draft => return self.named(into),
             (Kind::Proc, _) | (Kind::Inline, Kind::Proc) => self.procedure()?,
@@ -80,7 +82,7 @@ _ if self.dialect == Dialect::Draft && self.eat_word("WORKSPACE") => {
             }
             (Kind::Protocol, _) => self.protocol()?,
             (Kind::Data, _) => self.data_type()?,
-            
+
             _ => return self.named(into),
         };
         into.push(Specification { kind, span });
@@ -193,8 +195,12 @@ _ if self.dialect == Dialect::Draft && self.eat_word("WORKSPACE") => {
                 names.extend(self.separated(Kind::Comma, Self::identifier)?);
             }
             let declaration = SpecificationKind::Declare(ty.clone(), names);
-let kind = if self.configures { self.hardware_declaration(declaration) } else { Some(declaration) };
-into.extend(kind.map(|kind| Specification { kind, span }));
+            let kind = if self.configures {
+                self.hardware_declaration(declaration)
+            } else {
+                Some(declaration)
+            };
+            into.extend(kind.map(|kind| Specification { kind, span }));
             return self.colon();
         }
         loop {
@@ -271,18 +277,18 @@ into.extend(kind.map(|kind| Specification { kind, span }));
     }
 
     /// With its colon, which the older dialects may put at the end of the last line.
-pub(super) fn procedure_body(&mut self, name: Identifier) -> Fallible<Process> {
-let closable = usize::from(matches!(self.dialect, Dialect::Occam1 | Dialect::Draft));
-self.closable += closable;
-let body = self.body("a PROC");
-self.closable -= closable;
-if body.is_ok() && !self.eat(Kind::Colon) {
-    self.closing_colon(name)?;
-}
-body
-}
+    pub(super) fn procedure_body(&mut self, name: Identifier) -> Fallible<Process> {
+        let closable = usize::from(matches!(self.dialect, Dialect::Occam1 | Dialect::Draft));
+        self.closable += closable;
+        let body = self.body("a PROC");
+        self.closable -= closable;
+        if body.is_ok() && !self.eat(Kind::Colon) {
+            self.closing_colon(name)?;
+        }
+        body
+    }
 
-/// After the first result type.
+    /// After the first result type.
     fn function(&mut self, first: Type, inline: bool) -> Fallible<SpecificationKind> {
         let mut types = vec![first];
         while self.eat(Kind::Comma) {
@@ -412,6 +418,9 @@ body
             return self.expected("`WORKSPACE` or `VECSPACE`");
         };
         self.colon()?;
-        Ok(Some(SpecificationKind::Place(Box::new(placed.swap_remove(0)), allocation)))
+        Ok(Some(SpecificationKind::Place(
+            Box::new(placed.swap_remove(0)),
+            allocation,
+        )))
     }
 }

@@ -14,7 +14,7 @@ pub(super) struct Facts {
     /// For an abbreviation, the declared names and parameters that it is finally a part of.
     pub(super) origins: Option<Vec<NameId>>,
     pub(super) mentioned: bool,
-pub(super) written: bool,
+    pub(super) written: bool,
     pub(super) inputs: bool,
     pub(super) outputs: bool,
 }
@@ -95,7 +95,7 @@ impl Checker<'_, '_> {
     }
 
     pub(super) fn note_mention(&mut self, name: NameId) {
-self.facts(name).mentioned = true;
+        self.facts(name).mentioned = true;
         if let Some(frame) = self.frame_inside(name) {
             frame.mentions.push(name);
         }

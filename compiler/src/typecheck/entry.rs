@@ -1,16 +1,16 @@
 //! Where a program starts, and the channels that join it to the outside world.
 
 use super::Checker;
+use super::console::carries_sp;
 use super::routine::{Parameter, Signature};
 use super::scope::{Meaning, Origin};
 use super::specification::Prelude;
 use super::types::{Item, Shape, Ty};
+use crate::parser::private_name;
 use crate::session::{Fallible, File, Reported};
 use crate::syntax::{self, Identifier, RoutineBody, SpecificationKind};
 use crate::tree::{Argument, Call, Console, Direction, NameId, NameKind, Process, ProcessKind};
 use crate::{Diagnostic, Dialect, Span};
-use super::console::carries_sp;
-use crate::parser::private_name;
 
 /// The length of the `[]INT memory` that a toolset program may ask for: two megabytes.
 const FREE_MEMORY_WORDS: u32 = 1 << 19;
@@ -33,9 +33,9 @@ impl Checker<'_, '_> {
             None => self.last_procedure(&unit.specifications, file)?,
         };
         if self.unit.dialect == Dialect::Occam1 {
-main = self.join_word_console(main, &mut console)?;
-}
-// What is defined at the outermost level may be there for other programs to include.
+            main = self.join_word_console(main, &mut console)?;
+        }
+        // What is defined at the outermost level may be there for other programs to include.
         for binding in self.unit.scopes.unwind(0) {
             if matches!(binding.meaning, Meaning::Object(..)) {
                 self.warn_if_unused(&binding);
@@ -51,10 +51,10 @@ main = self.join_word_console(main, &mut console)?;
         start: Span,
     ) -> (Process, Console) {
         let ty = match self.unit.dialect {
-Dialect::Occam1 => self.channel_of(Ty::INT),
-Dialect::Draft => Ty::Channel(self.protocol(None, Shape::Any)),
-_ => self.channel_of(Ty::BYTE),
-};
+            Dialect::Occam1 => self.channel_of(Ty::INT),
+            Dialect::Draft => Ty::Channel(self.protocol(None, Shape::Any)),
+            _ => self.channel_of(Ty::BYTE),
+        };
         let channels = [
             ("keyboard", Direction::Input),
             ("screen", Direction::Output),
@@ -68,21 +68,33 @@ _ => self.channel_of(Ty::BYTE),
             let id = self.new_name(name, NameKind::Console, &ty);
             self.names[id.0 as usize].direction = Some(direction);
             let mut spellings = vec![name];
-if self.unit.dialect == Dialect::Occam1 {
-    let capitalised = word[..1].to_ascii_uppercase() + &word[1..];
-    spellings.push(Identifier { symbol: self.session.intern(&capitalised), span: start });
-    spellings.push(private_name(self.session, word, start));
-}
-for name in spellings {
-self.unit.scopes.bind(name, Meaning::Object(id, ty.clone()), Origin::Given);
-}
+            if self.unit.dialect == Dialect::Occam1 {
+                let capitalised = word[..1].to_ascii_uppercase() + &word[1..];
+                spellings.push(Identifier {
+                    symbol: self.session.intern(&capitalised),
+                    span: start,
+                });
+                spellings.push(private_name(self.session, word, start));
+            }
+            for name in spellings {
+                self.unit
+                    .scopes
+                    .bind(name, Meaning::Object(id, ty.clone()), Origin::Given);
+            }
             id
         });
-        let mut main = self.specifications(specifications).around(self.process(process));
+        let mut main = self
+            .specifications(specifications)
+            .around(self.process(process));
         let [keyboard, screen, error] = channels.map(|id| self.facts(id).mentioned.then_some(id));
-        let mut console = Console { keyboard, screen, error, ..Console::default() };
-self.find_host_link(&mut main, &mut console);
-(main, console)
+        let mut console = Console {
+            keyboard,
+            screen,
+            error,
+            ..Console::default()
+        };
+        self.find_host_link(&mut main, &mut console);
+        (main, console)
     }
 
     fn last_procedure(
@@ -164,7 +176,11 @@ self.find_host_link(&mut main, &mut console);
         prelude: &mut Prelude,
     ) -> Option<Vec<NameId>> {
         let parameters = &signature.parameters[..];
-let unit = if self.unit.dialect == Dialect::Occam1 { Ty::INT } else { Ty::BYTE };
+        let unit = if self.unit.dialect == Dialect::Occam1 {
+            Ty::INT
+        } else {
+            Ty::BYTE
+        };
         let uses = |parameter: &Parameter| {
             parameter.name.map_or((false, false), |name| {
                 let facts = &self.facts[name.0 as usize];
@@ -182,7 +198,11 @@ let unit = if self.unit.dialect == Dialect::Occam1 { Ty::INT } else { Ty::BYTE }
                     rest.first(),
                 )
             }
-            _ if !parameters.iter().all(|parameter| carries(parameter, &unit)) || parameters.len() > 3 => return None,
+            _ if !parameters.iter().all(|parameter| carries(parameter, &unit))
+                || parameters.len() > 3 =>
+            {
+                return None;
+            }
             [only] if uses(only) == (true, false) => (vec![&mut console.keyboard], None),
             [_] => (vec![&mut console.screen], None),
             [first, _] if uses(first) == (false, true) => {

@@ -218,7 +218,7 @@ impl Checker<'_, '_> {
                 Term::is_constant,
             ),
             Syntax::Word(operand) => self.word(operand, hint.unwrap_or(&Ty::INT), span),
-Syntax::OffsetOf(record, field) => {
+            Syntax::OffsetOf(record, field) => {
                 let ty = self.data_type(record)?;
                 let position = self.field(&ty, *field, record.span)?.0;
                 Ok(Term::int(
@@ -437,8 +437,9 @@ Syntax::OffsetOf(record, field) => {
                 format!("there is no conversion from {} to {ty}", operand.ty),
             );
         }
-        let narrows_in_draft = self.unit.dialect == crate::Dialect::Draft && from.is_real() && to.is_real();
-if rounding.is_none() && needs_rounding(from, to) && !narrows_in_draft {
+        let narrows_in_draft =
+            self.unit.dialect == crate::Dialect::Draft && from.is_real() && to.is_real();
+        if rounding.is_none() && needs_rounding(from, to) && !narrows_in_draft {
             let error = Diagnostic::error(
                 span,
                 format!(
@@ -470,27 +471,49 @@ if rounding.is_none() && needs_rounding(from, to) && !narrows_in_draft {
     }
 
     /// A value that goes into or out of a transputer register, whose high bits are dropped.
-fn word(&mut self, operand: &syntax::Expression, wanted: &Ty, span: Span) -> Fallible<Term> {
-    let operand = self.value(operand, None)?;
-    let fits = |ty: &Ty| ty.scalar().filter(|scalar| !scalar.is_real() && scalar.size() <= 4);
-    let (Some(from), Some(to)) = (fits(&operand.ty), fits(wanted)) else {
-        let ty = if fits(wanted).is_none() { wanted } else { &operand.ty };
-        return self.fail(span, format!("a register holds a BOOL, a BYTE or an integer of up to 32 bits, not {ty}"));
-    };
-    if from == to {
-        return Ok(operand.seen_as(wanted.clone(), span));
-    }
-    let mut value = operand.expression;
-    if let Some((least, most)) = to.range().filter(|_| to != Scalar::Int32) {
-        for (operator, right) in [(Dyadic::WrappingSubtract, least), (Dyadic::BitAnd, most - least), (Dyadic::WrappingAdd, least)] {
-            let kind = ExpressionKind::Dyadic(operator, Box::new(value), Box::new(Term::int(right, span).expression));
-            value = Term::new(kind, Ty::INT, span).expression;
+    fn word(&mut self, operand: &syntax::Expression, wanted: &Ty, span: Span) -> Fallible<Term> {
+        let operand = self.value(operand, None)?;
+        let fits = |ty: &Ty| {
+            ty.scalar()
+                .filter(|scalar| !scalar.is_real() && scalar.size() <= 4)
+        };
+        let (Some(from), Some(to)) = (fits(&operand.ty), fits(wanted)) else {
+            let ty = if fits(wanted).is_none() {
+                wanted
+            } else {
+                &operand.ty
+            };
+            return self.fail(
+                span,
+                format!("a register holds a BOOL, a BYTE or an integer of up to 32 bits, not {ty}"),
+            );
+        };
+        if from == to {
+            return Ok(operand.seen_as(wanted.clone(), span));
         }
+        let mut value = operand.expression;
+        if let Some((least, most)) = to.range().filter(|_| to != Scalar::Int32) {
+            for (operator, right) in [
+                (Dyadic::WrappingSubtract, least),
+                (Dyadic::BitAnd, most - least),
+                (Dyadic::WrappingAdd, least),
+            ] {
+                let kind = ExpressionKind::Dyadic(
+                    operator,
+                    Box::new(value),
+                    Box::new(Term::int(right, span).expression),
+                );
+                value = Term::new(kind, Ty::INT, span).expression;
+            }
+        }
+        Ok(Term::new(
+            ExpressionKind::Convert(Rounding::Round, Box::new(value)),
+            wanted.clone(),
+            span,
+        ))
     }
-    Ok(Term::new(ExpressionKind::Convert(Rounding::Round, Box::new(value)), wanted.clone(), span))
-}
 
-fn extreme(
+    fn extreme(
         &mut self,
         ty: &syntax::Type,
         pick: fn((i64, i64)) -> i64,

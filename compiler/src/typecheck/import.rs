@@ -123,15 +123,19 @@ impl Checker<'_, '_> {
         } else {
             Asker::Program(self.unit.dialect)
         };
-        Ok(match library::predefined(self.spelling(name.symbol), asker) {
-None => None,
-Some(Predefined::Source(source)) => Some(self.built_in_name(source, name)?),
-Some(Predefined::Primitive(primitive)) => Some(Meaning::Routine(Rc::new(Signature::of_primitive(primitive, name.span)))),
-})
-}
+        Ok(
+            match library::predefined(self.spelling(name.symbol), asker) {
+                None => None,
+                Some(Predefined::Source(source)) => Some(self.built_in_name(source, name)?),
+                Some(Predefined::Primitive(primitive)) => Some(Meaning::Routine(Rc::new(
+                    Signature::of_primitive(primitive, name.span),
+                ))),
+            },
+        )
+    }
 
-/// What a built-in source declares under a name.
-pub(super) fn built_in_name(&mut self, source: &Source, name: Identifier) -> Fallible<Meaning> {
+    /// What a built-in source declares under a name.
+    pub(super) fn built_in_name(&mut self, source: &Source, name: Identifier) -> Fallible<Meaning> {
         let key = (source.name, name.symbol);
         if !self.imports.predefined.contains_key(&key) {
             let exports = self.built_in(source, name.span)?;

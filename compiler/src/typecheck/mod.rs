@@ -40,19 +40,29 @@ pub(crate) fn check(session: &mut Session, file: &File) -> Fallible<Program> {
         .dialect
         .unwrap_or_else(|| crate::dialect::detect(&file.text));
     // The older dialects had no alias rules, and occam 1's compilers held no one to its usage rules.
-session.checks.alias = !matches!(dialect, Dialect::Occam1 | Dialect::Draft);
-session.checks.usage = dialect != Dialect::Occam1;
-let result = check_as(session, file, dialect);
-if session.options.dialect.is_none() && dialect != Dialect::Kroc
-    && let Some(first) = session.diagnostics.iter_mut().find(|diagnostic| diagnostic.is_error()) {
-    let note = format!("this file was read as {dialect}; --dialect chooses another");
-    first.help = Some(first.help.take().map_or(note.clone(), |help| format!("{help}\n{note}")));
-}
-result
+    session.checks.alias = !matches!(dialect, Dialect::Occam1 | Dialect::Draft);
+    session.checks.usage = dialect != Dialect::Occam1;
+    let result = check_as(session, file, dialect);
+    if session.options.dialect.is_none()
+        && dialect != Dialect::Kroc
+        && let Some(first) = session
+            .diagnostics
+            .iter_mut()
+            .find(|diagnostic| diagnostic.is_error())
+    {
+        let note = format!("this file was read as {dialect}; --dialect chooses another");
+        first.help = Some(
+            first
+                .help
+                .take()
+                .map_or(note.clone(), |help| format!("{help}\n{note}")),
+        );
+    }
+    result
 }
 
 fn check_as(session: &mut Session, file: &File, dialect: Dialect) -> Fallible<Program> {
-let unit = crate::parser::parse(session, file, dialect)?;
+    let unit = crate::parser::parse(session, file, dialect)?;
     let mut checker = Checker {
         session,
         unit: Unit::new(dialect, UnitId(0), false),
@@ -63,7 +73,7 @@ let unit = crate::parser::parse(session, file, dialect)?;
         libraries: Prelude::default(),
         pars: 0,
         definitions: 0,
-nodes: 0,
+        nodes: 0,
         constant_bytes: 0,
         expansions: 0,
     };
@@ -99,8 +109,8 @@ struct Checker<'s, 'a> {
     /// How many types and protocols have been defined.
     definitions: u32,
     /// How many `NODE`s have been numbered.
-nodes: u32,
-constant_bytes: usize,
+    nodes: u32,
+    constant_bytes: usize,
     /// The size of the source that has been checked more than once: see [`Checker::expand`].
     expansions: usize,
 }

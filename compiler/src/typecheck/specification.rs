@@ -9,7 +9,8 @@ use super::{Checker, element, fold};
 use crate::session::Fallible;
 use crate::syntax::{self, Identifier, SpecificationKind as Syntax};
 use crate::tree::{
-    self, Allocation, Constant, NameId, NameKind, Process, ProcessKind, Specification, SpecificationKind,
+    self, Allocation, Constant, NameId, NameKind, Process, ProcessKind, Specification,
+    SpecificationKind,
 };
 use crate::{Diagnostic, Span, limits};
 
@@ -53,10 +54,10 @@ impl Prelude {
 
     fn last(&mut self) -> &mut Stage {
         if self.stages.is_empty() {
-self.stages.push(Stage::default());
-}
-let last = self.stages.len() - 1;
-&mut self.stages[last]
+            self.stages.push(Stage::default());
+        }
+        let last = self.stages.len() - 1;
+        &mut self.stages[last]
     }
 
     pub(super) fn append(&mut self, later: Self) {
@@ -74,7 +75,10 @@ let last = self.stages.len() - 1;
             .into_iter()
             .rev()
             .fold(process, |inner, mut stage| {
-                let span = stage.specifications.first().map_or(inner.span, |first| first.span);
+                let span = stage
+                    .specifications
+                    .first()
+                    .map_or(inner.span, |first| first.span);
                 let body = if stage.assignments.is_empty() {
                     inner
                 } else {
@@ -175,7 +179,7 @@ impl Checker<'_, '_> {
         let (name, meaning) = match &specification.kind {
             Syntax::Declare(ty, names) => return self.declare(ty, names, span, prelude, placing),
             Syntax::Nodes(ty, names) => return self.number_nodes(ty, names),
-Syntax::Abbreviate(abbreviation) => (
+            Syntax::Abbreviate(abbreviation) => (
                 abbreviation.name,
                 self.abbreviate(abbreviation, span, prelude),
             ),
@@ -191,10 +195,10 @@ Syntax::Abbreviate(abbreviation) => (
                 (*name, self.variant_protocol(*name, variants))
             }
             Syntax::Place(placed, syntax::Allocation::In(array)) => {
-let _ = self.place_in(placed, array, span, prelude);
-return;
-}
-Syntax::Place(placed, allocation) => {
+                let _ = self.place_in(placed, array, span, prelude);
+                return;
+            }
+            Syntax::Place(placed, allocation) => {
                 if let Ok(Some((name, allocation))) = self.place(placed, allocation, placing) {
                     prelude.push(SpecificationKind::Place(name, allocation), span);
                 }
@@ -271,44 +275,73 @@ Syntax::Place(placed, allocation) => {
     }
 
     /// The 2.0 draft's `PLACE name IN array`. A constant is copied there. Code and workspaces live
-/// where no program can see them, so for those the array is left alone.
-fn place_in(&mut self, placed: &syntax::Expression, array: &syntax::Expression, span: Span, prelude: &mut Prelude) -> Fallible<()> {
-    let (array, ty) = self.target(array)?;
-    self.require(&Ty::array(None, Ty::INT), &ty, array.span)?;
-    let meaning = element::written_root(placed).map(|name| self.look_up(name)).transpose()?;
-    let Some(Meaning::Constant(constant, constant_type)) = meaning else {
-        return Ok(());
-    };
-    let mut bytes = fold::to_bytes(&constant, &constant_type.erase()).to_vec();
-    bytes.resize(bytes.len().next_multiple_of(4), 0);
-    let length = bytes.len() as u32 / 4;
-    if ty.as_array().is_some_and(|(room, _)| room.is_some_and(|room| room < length)) {
-        return self.fail(span, format!("the constant takes {length} words, so it does not fit in {ty}"));
+    /// where no program can see them, so for those the array is left alone.
+    fn place_in(
+        &mut self,
+        placed: &syntax::Expression,
+        array: &syntax::Expression,
+        span: Span,
+        prelude: &mut Prelude,
+    ) -> Fallible<()> {
+        let (array, ty) = self.target(array)?;
+        self.require(&Ty::array(None, Ty::INT), &ty, array.span)?;
+        let meaning = element::written_root(placed)
+            .map(|name| self.look_up(name))
+            .transpose()?;
+        let Some(Meaning::Constant(constant, constant_type)) = meaning else {
+            return Ok(());
+        };
+        let mut bytes = fold::to_bytes(&constant, &constant_type.erase()).to_vec();
+        bytes.resize(bytes.len().next_multiple_of(4), 0);
+        let length = bytes.len() as u32 / 4;
+        if ty
+            .as_array()
+            .is_some_and(|(room, _)| room.is_some_and(|room| room < length))
+        {
+            return self.fail(
+                span,
+                format!("the constant takes {length} words, so it does not fit in {ty}"),
+            );
+        }
+        let words = Ty::array(Some(length), Ty::INT);
+        let [start, count] =
+            [0, length.into()].map(|bound| Box::new(Term::int(bound, span).expression));
+        let kind = tree::ElementKind::Segment {
+            array: Box::new(array),
+            start,
+            count: Some(count),
+        };
+        let target = tree::Element {
+            kind,
+            ty: words.erase(),
+            span,
+        };
+        prelude.initialise(
+            target,
+            Term::of_constant(Constant::Bytes(bytes.into()), words, span).expression,
+        );
+        Ok(())
     }
-    let words = Ty::array(Some(length), Ty::INT);
-    let [start, count] = [0, length.into()].map(|bound| Box::new(Term::int(bound, span).expression));
-    let kind = tree::ElementKind::Segment { array: Box::new(array), start, count: Some(count) };
-    let target = tree::Element { kind, ty: words.erase(), span };
-    prelude.initialise(target, Term::of_constant(Constant::Bytes(bytes.into()), words, span).expression);
-    Ok(())
-}
 
-/// Gives each `NODE` the next processor number.
-fn number_nodes(&mut self, ty: &syntax::Type, names: &[Identifier]) {
-    let ty = self.sized_type(ty);
-    for &name in names {
-        let meaning = ty.clone().and_then(|ty| {
-            self.charge_constant(ty.extent() as usize, name.span)?;
-            let first = self.nodes;
-            self.nodes += ty.extent() as u32 / 4;
-            let numbers = (first..self.nodes).flat_map(u32::to_le_bytes).collect();
-            Ok(fold::from_bytes(numbers, &ty.erase()).map_or(Meaning::Unknown, |numbers| Meaning::Constant(numbers, ty)))
-        });
-        self.unit.scopes.bind(name, meaning.unwrap_or(Meaning::Unknown), Origin::Given);
+    /// Gives each `NODE` the next processor number.
+    fn number_nodes(&mut self, ty: &syntax::Type, names: &[Identifier]) {
+        let ty = self.sized_type(ty);
+        for &name in names {
+            let meaning = ty.clone().and_then(|ty| {
+                self.charge_constant(ty.extent() as usize, name.span)?;
+                let first = self.nodes;
+                self.nodes += ty.extent() as u32 / 4;
+                let numbers = (first..self.nodes).flat_map(u32::to_le_bytes).collect();
+                Ok(fold::from_bytes(numbers, &ty.erase())
+                    .map_or(Meaning::Unknown, |numbers| Meaning::Constant(numbers, ty)))
+            });
+            self.unit
+                .scopes
+                .bind(name, meaning.unwrap_or(Meaning::Unknown), Origin::Given);
+        }
     }
-}
 
-fn exempt(&mut self, names: &[Identifier], mark: fn(&mut tree::Name)) {
+    fn exempt(&mut self, names: &[Identifier], mark: fn(&mut tree::Name)) {
         for &name in names {
             match self.look_up(name) {
                 Ok(Meaning::Object(id, _)) => mark(&mut self.names[id.0 as usize]),

@@ -6,8 +6,8 @@ use crate::parser::Parser;
 use crate::parser::translation::Parts;
 use crate::session::Fallible;
 use crate::syntax::{
-    Alternative, Expression, ExpressionKind, Guarded, Input, InputKind, Item, Process, ProcessKind, Scoped,
-    Type, TypeKind,
+    Alternative, Expression, ExpressionKind, Guarded, Input, InputKind, Item, Process, ProcessKind,
+    Scoped, Type, TypeKind,
 };
 use crate::{Diagnostic, Span};
 
@@ -18,22 +18,44 @@ type Opening = (Scoped<Input>, Vec<Process>);
 impl Parser<'_, '_> {
     pub(in crate::parser) fn occam1_action(&mut self, span: Span) -> Fallible<ProcessKind> {
         if self.at_input() {
-            let (Scoped { specifications, item }, mut rest) = self.occam1_input()?;
-            rest.insert(0, Process { kind: ProcessKind::Input(Box::new(item)), span });
-            return Ok(Process::from(Scoped { specifications, item: Process::sequence(rest, span) }).kind);
+            let (
+                Scoped {
+                    specifications,
+                    item,
+                },
+                mut rest,
+            ) = self.occam1_input()?;
+            rest.insert(
+                0,
+                Process {
+                    kind: ProcessKind::Input(Box::new(item)),
+                    span,
+                },
+            );
+            return Ok(Process::from(Scoped {
+                specifications,
+                item: Process::sequence(rest, span),
+            })
+            .kind);
         }
         if self.peek_at(1) == Kind::Open {
-            return Ok(ProcessKind::Call(self.identifier()?, self.parenthesised(Self::word)?));
+            return Ok(ProcessKind::Call(
+                self.identifier()?,
+                self.parenthesised(Self::word)?,
+            ));
         }
         match self.element()? {
             target if self.eat(Kind::Becomes) => Ok(self.occam1_assignment(target, span)?.kind),
             Element::Word(channel) if self.eat(Kind::Bang) => {
-                let outputs = self.separated(Kind::Semicolon, |parser| parser.output_of(channel.clone(), span))?;
+                let outputs = self.separated(Kind::Semicolon, |parser| {
+                    parser.output_of(channel.clone(), span)
+                })?;
                 Ok(Process::sequence(outputs, span).kind)
             }
-            Element::Word(Expression { kind: ExpressionKind::Name(name), .. }) if self.at_line_end() => {
-                Ok(ProcessKind::Call(name, Vec::new()))
-            }
+            Element::Word(Expression {
+                kind: ExpressionKind::Name(name),
+                ..
+            }) if self.at_line_end() => Ok(ProcessKind::Call(name, Vec::new())),
             _ => self.expected("`:=`, `?` or `!`"),
         }
     }
@@ -53,15 +75,34 @@ impl Parser<'_, '_> {
     }
 
     fn occam1_assignment(&mut self, target: Element, span: Span) -> Fallible<Process> {
-        let Element::Slice { vector, of_bytes: true, start, count } = target else {
+        let Element::Slice {
+            vector,
+            of_bytes: true,
+            start,
+            count,
+        } = target
+        else {
             let value = self.word()?;
             return self.store(target, value, span);
         };
-        let Element::Slice { vector: from, of_bytes: true, start: first, count: length } = self.element()? else {
-            return self.refuse(Diagnostic::error(span, "a slice of bytes is assigned from another"));
+        let Element::Slice {
+            vector: from,
+            of_bytes: true,
+            start: first,
+            count: length,
+        } = self.element()?
+        else {
+            return self.refuse(Diagnostic::error(
+                span,
+                "a slice of bytes is assigned from another",
+            ));
         };
         let source = "[]BYTE to RETYPES E0:\nVAL []BYTE from RETYPES E3:\n[to FROM E1 FOR E2] := [from FROM E4 FOR E5]";
-        self.translate(source, Parts::of([vector, start, count, from, first, length]), span)
+        self.translate(
+            source,
+            Parts::of([vector, start, count, from, first, length]),
+            span,
+        )
     }
 
     fn store(&mut self, target: Element, value: Expression, span: Span) -> Fallible<Process> {
@@ -69,12 +110,20 @@ impl Parser<'_, '_> {
             let source = "[]BYTE to RETYPES E0:\nto[E1] := BYTE (E2 /\\ #FF)";
             return self.translate(source, Parts::of([vector, index, value]), span);
         }
-        Ok(Process { kind: ProcessKind::Assign(vec![self.value_of(target, span)?], vec![value]), span })
+        Ok(Process {
+            kind: ProcessKind::Assign(vec![self.value_of(target, span)?], vec![value]),
+            span,
+        })
     }
 
     fn output_of(&mut self, channel: Expression, span: Span) -> Fallible<Process> {
         if self.at_slice()
-            && let Element::Slice { vector, of_bytes, start, count } = self.element()?
+            && let Element::Slice {
+                vector,
+                of_bytes,
+                start,
+                count,
+            } = self.element()?
         {
             let source = match of_bytes {
                 true => "VAL []BYTE from RETYPES E1:\nSEQ each = E2 FOR E3\n  E0 ! INT from[each]",
@@ -86,7 +135,10 @@ impl Parser<'_, '_> {
             Kind::Any => Expression::new(ExpressionKind::Decimal(0), self.advance()),
             _ => self.word()?,
         };
-        Ok(Process { kind: ProcessKind::Output(Box::new(channel), vec![Item { count: None, value }]), span })
+        Ok(Process {
+            kind: ProcessKind::Output(Box::new(channel), vec![Item { count: None, value }]),
+            span,
+        })
     }
 
     /// `WAIT NOW AFTER time`, `TIME ? AFTER time`, `TIME ? variable` or `channel ? items`.
@@ -98,7 +150,13 @@ impl Parser<'_, '_> {
         }
         let mut specifications = Vec::new();
         let source = if waits || self.eat_word("TIME") {
-            specifications.push(self.private_declaration("timer", Type { kind: TypeKind::Timer, span: start }));
+            specifications.push(self.private_declaration(
+                "timer",
+                Type {
+                    kind: TypeKind::Timer,
+                    span: start,
+                },
+            ));
             self.private("timer", start)
         } else {
             let channel = self.element()?;
@@ -106,10 +164,23 @@ impl Parser<'_, '_> {
         };
         self.expect(if waits { Kind::After } else { Kind::Query })?;
         if waits || self.eat(Kind::After) {
-            let item = Input { source, kind: InputKind::After(self.word()?) };
-            return Ok((Scoped { specifications, item }, Vec::new()));
+            let item = Input {
+                source,
+                kind: InputKind::After(self.word()?),
+            };
+            return Ok((
+                Scoped {
+                    specifications,
+                    item,
+                },
+                Vec::new(),
+            ));
         }
-        let targets = self.separated(Kind::Semicolon, |parser| (!parser.eat(Kind::Any)).then(|| parser.element()).transpose())?;
+        let targets = self.separated(Kind::Semicolon, |parser| {
+            (!parser.eat(Kind::Any))
+                .then(|| parser.element())
+                .transpose()
+        })?;
         let span = self.since(start);
         let arrival = self.private("arrival", span);
         if !matches!(&targets[..], [Some(Element::Word(_))]) {
@@ -119,30 +190,60 @@ impl Parser<'_, '_> {
         let mut rest = Vec::new();
         for target in targets {
             let (value, finish) = self.receive(target, &source, &arrival, span)?;
-            let input = Input { source: source.clone(), kind: InputKind::Items(vec![Item { count: None, value }], None) };
+            let input = Input {
+                source: source.clone(),
+                kind: InputKind::Items(vec![Item { count: None, value }], None),
+            };
             match first {
                 None => first = Some(input),
-                Some(_) => rest.push(Process { kind: ProcessKind::Input(Box::new(input)), span }),
+                Some(_) => rest.push(Process {
+                    kind: ProcessKind::Input(Box::new(input)),
+                    span,
+                }),
             }
             rest.extend(finish);
         }
-        Ok((Scoped { specifications, item: first.expect("a list has at least one item") }, rest))
+        Ok((
+            Scoped {
+                specifications,
+                item: first.expect("a list has at least one item"),
+            },
+            rest,
+        ))
     }
 
     /// Where the first word for a target goes, and what is left to do once it is there.
-    fn receive(&mut self, target: Option<Element>, channel: &Expression, arrival: &Expression, span: Span) -> Fallible<(Expression, Option<Process>)> {
+    fn receive(
+        &mut self,
+        target: Option<Element>,
+        channel: &Expression,
+        arrival: &Expression,
+        span: Span,
+    ) -> Fallible<(Expression, Option<Process>)> {
         let finish = match target {
             None => None,
             Some(Element::Word(variable)) => return Ok((variable, None)),
-            Some(Element::Slice { vector, of_bytes, start, count }) => {
+            Some(Element::Slice {
+                vector,
+                of_bytes,
+                start,
+                count,
+            }) => {
                 let index = self.private("each", span);
                 let component = match of_bytes {
                     true => Element::Byte { vector, index },
-                    false => Element::Word(Expression::new(ExpressionKind::Subscript(Box::new(vector), Box::new(index)), span)),
+                    false => Element::Word(Expression::new(
+                        ExpressionKind::Subscript(Box::new(vector), Box::new(index)),
+                        span,
+                    )),
                 };
                 let store = self.store(component, arrival.clone(), span)?;
                 let source = "VAL first IS E1:\nVAL count IS E2:\nSEQ\n  VAL each IS first:\n  P0\n  SEQ each = first + 1 FOR count - 1\n    SEQ\n      E0 ? arrival\n      P0";
-                Some(self.translate(source, Parts::of([channel.clone(), start, count]).and([store]), span)?)
+                Some(self.translate(
+                    source,
+                    Parts::of([channel.clone(), start, count]).and([store]),
+                    span,
+                )?)
             }
             Some(byte) => Some(self.store(byte, arrival.clone(), span)?),
         };
@@ -163,7 +264,15 @@ impl Parser<'_, '_> {
             (scoped.specifications, Some(scoped.item), rest)
         };
         rest.push(self.body("a guard")?);
-        let guarded = Guarded { condition, input, body: Process::sequence(rest, span), span };
-        Ok(Scoped { specifications, item: Alternative::Guarded(Box::new(guarded)) })
+        let guarded = Guarded {
+            condition,
+            input,
+            body: Process::sequence(rest, span),
+            span,
+        };
+        Ok(Scoped {
+            specifications,
+            item: Alternative::Guarded(Box::new(guarded)),
+        })
     }
 }

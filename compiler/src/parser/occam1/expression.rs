@@ -21,18 +21,32 @@ pub(super) enum Element {
     /// A name, or one word of a vector.
     Word(Expression),
     /// `vector[BYTE index]`
-    Byte { vector: Expression, index: Expression },
+    Byte {
+        vector: Expression,
+        index: Expression,
+    },
     /// `vector[start FOR count]`, perhaps with `BYTE`.
-    Slice { vector: Expression, of_bytes: bool, start: Expression, count: Expression },
+    Slice {
+        vector: Expression,
+        of_bytes: bool,
+        start: Expression,
+        count: Expression,
+    },
 }
 
 pub(super) fn int_type(span: Span) -> Type {
-    Type { kind: TypeKind::Primitive(Primitive::Int), span }
+    Type {
+        kind: TypeKind::Primitive(Primitive::Int),
+        span,
+    }
 }
 
 fn operation(operator: Dyadic, left: Expression, right: Expression) -> Expression {
     let span = left.span.to(right.span);
-    Expression::new(ExpressionKind::Dyadic(operator, Box::new(left), Box::new(right)), span)
+    Expression::new(
+        ExpressionKind::Dyadic(operator, Box::new(left), Box::new(right)),
+        span,
+    )
 }
 
 fn monadic(operator: Monadic, operand: Expression, span: Span) -> Expression {
@@ -63,14 +77,20 @@ impl Value {
 
     fn apply(operator: Dyadic, left: Self, right: Self) -> Self {
         let on_words = match operator {
-            Dyadic::And | Dyadic::Or => return Self::Truth(operation(operator, left.truth(), right.truth())),
+            Dyadic::And | Dyadic::Or => {
+                return Self::Truth(operation(operator, left.truth(), right.truth()));
+            }
             Dyadic::Add => Dyadic::WrappingAdd,
             Dyadic::Subtract => Dyadic::WrappingSubtract,
             Dyadic::Multiply => Dyadic::WrappingMultiply,
             other => other,
         };
         let result = operation(on_words, left.word(), right.word());
-        if is_comparison(operator) { Self::Truth(result) } else { Self::Word(result) }
+        if is_comparison(operator) {
+            Self::Truth(result)
+        } else {
+            Self::Word(result)
+        }
     }
 }
 
@@ -90,11 +110,21 @@ impl Parser<'_, '_> {
         let mut left = if self.eat(Kind::Subtract) {
             let operand = self.simple_value()?.word();
             let is_literal = matches!(operand.kind, ExpressionKind::Decimal(_));
-            Value::Word(monadic(if is_literal { Monadic::Negate } else { Monadic::WrappingNegate }, operand, self.since(start)))
+            Value::Word(monadic(
+                if is_literal {
+                    Monadic::Negate
+                } else {
+                    Monadic::WrappingNegate
+                },
+                operand,
+                self.since(start),
+            ))
         } else if self.eat(Kind::Not) {
             match self.simple_value()? {
                 Value::Word(word) => Value::Word(monadic(Monadic::BitNot, word, self.since(start))),
-                Value::Truth(truth) => Value::Truth(monadic(Monadic::Not, truth, self.since(start))),
+                Value::Truth(truth) => {
+                    Value::Truth(monadic(Monadic::Not, truth, self.since(start)))
+                }
             }
         } else {
             self.simple_value()?
@@ -103,7 +133,10 @@ impl Parser<'_, '_> {
             return Ok(left);
         };
         use Dyadic::{Add, And, BitAnd, BitOr, BitXor, Multiply, Or};
-        let is_associative = matches!(operator, Add | Multiply | BitAnd | BitOr | BitXor | And | Or);
+        let is_associative = matches!(
+            operator,
+            Add | Multiply | BitAnd | BitOr | BitXor | And | Or
+        );
         loop {
             self.advance();
             left = Value::apply(operator, left, self.simple_value()?);
@@ -147,17 +180,37 @@ impl Parser<'_, '_> {
         match element {
             Element::Word(word) => Ok(word),
             // This form is constant if the vector and the index are.
-            Element::Byte { vector, index } if matches!(index.kind, ExpressionKind::Decimal(_) | ExpressionKind::Name(_))  => {
-                self.translate_expression("(E0[E1 >> 2] >> ((E1 /\\ 3) << 3)) /\\ #FF", Parts::of([vector, index]), span)
+            Element::Byte { vector, index }
+                if matches!(
+                    index.kind,
+                    ExpressionKind::Decimal(_) | ExpressionKind::Name(_)
+                ) =>
+            {
+                self.translate_expression(
+                    "(E0[E1 >> 2] >> ((E1 /\\ 3) << 3)) /\\ #FF",
+                    Parts::of([vector, index]),
+                    span,
+                )
             }
             Element::Byte { vector, index } => {
-                let source = "(VAL []BYTE bytes RETYPES E0:\n VALOF\n   SKIP\n   RESULT INT bytes[E1]\n)";
+                let source =
+                    "(VAL []BYTE bytes RETYPES E0:\n VALOF\n   SKIP\n   RESULT INT bytes[E1]\n)";
                 self.translate_expression(source, Parts::of([vector, index]), span)
             }
-            Element::Slice { vector, of_bytes: false, start, count } => {
-                self.translate_expression("[E0 FROM E1 FOR E2]", Parts::of([vector, start, count]), span)
-            }
-            Element::Slice { .. } => self.refuse(Diagnostic::error(span, "a slice of bytes can only be assigned, input or output")),
+            Element::Slice {
+                vector,
+                of_bytes: false,
+                start,
+                count,
+            } => self.translate_expression(
+                "[E0 FROM E1 FOR E2]",
+                Parts::of([vector, start, count]),
+                span,
+            ),
+            Element::Slice { .. } => self.refuse(Diagnostic::error(
+                span,
+                "a slice of bytes can only be assigned, input or output",
+            )),
         }
     }
 
@@ -178,9 +231,17 @@ impl Parser<'_, '_> {
         let count = self.eat(Kind::For).then(|| self.word()).transpose()?;
         self.expect(Kind::CloseSquare)?;
         Ok(match count {
-            Some(count) => Element::Slice { vector, of_bytes, start: index, count },
+            Some(count) => Element::Slice {
+                vector,
+                of_bytes,
+                start: index,
+                count,
+            },
             None if of_bytes => Element::Byte { vector, index },
-            None => Element::Word(self.finish(ExpressionKind::Subscript(Box::new(vector), Box::new(index)), span)),
+            None => Element::Word(self.finish(
+                ExpressionKind::Subscript(Box::new(vector), Box::new(index)),
+                span,
+            )),
         })
     }
 
@@ -191,12 +252,20 @@ impl Parser<'_, '_> {
             return self.fail("a string of occam 1 holds at most 255 bytes");
         };
         let span = self.advance();
-        let bytes: Vec<u8> = std::iter::once(length).chain(text.iter().copied()).collect();
+        let bytes: Vec<u8> = std::iter::once(length)
+            .chain(text.iter().copied())
+            .collect();
         let words = bytes.chunks(4).map(|word| {
-            let bits = word.iter().rev().fold(0, |bits, &byte| bits << 8 | u64::from(byte));
+            let bits = word
+                .iter()
+                .rev()
+                .fold(0, |bits, &byte| bits << 8 | u64::from(byte));
             Expression::new(ExpressionKind::Hexadecimal(bits), span)
         });
-        Ok(Expression::new(ExpressionKind::Table(words.collect()), span))
+        Ok(Expression::new(
+            ExpressionKind::Table(words.collect()),
+            span,
+        ))
     }
 
     /// After `TABLE`.
@@ -209,7 +278,11 @@ impl Parser<'_, '_> {
             let mut bytes = components.into_iter().peekable();
             components = Vec::new();
             while let Some(span) = bytes.peek().map(|first| first.span) {
-                let word = [(); 4].map(|()| bytes.next().unwrap_or(Expression::new(ExpressionKind::Decimal(0), span)));
+                let word = [(); 4].map(|()| {
+                    bytes
+                        .next()
+                        .unwrap_or(Expression::new(ExpressionKind::Decimal(0), span))
+                });
                 let source = "((E0 /\\ #FF) \\/ ((E1 /\\ #FF) << 8)) \\/ (((E2 /\\ #FF) << 16) \\/ (E3 << 24))";
                 components.push(self.translate_expression(source, Parts::of(word), span)?);
             }

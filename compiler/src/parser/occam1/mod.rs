@@ -10,31 +10,46 @@ use expression::int_type;
 
 use super::Parser;
 use super::translation::{Parts, private_name};
+use crate::Span;
 use crate::lexer::Kind;
 use crate::session::Fallible;
 use crate::syntax::{
-    Abbreviation, Expression, Formal, Identifier, Mode, Process, ProcessKind, Relation, Replicator, Routine,
-    RoutineBody, SimpleProtocol, Specification, SpecificationKind, Type, TypeKind,
+    Abbreviation, Expression, Formal, Identifier, Mode, Process, ProcessKind, Relation, Replicator,
+    Routine, RoutineBody, SimpleProtocol, Specification, SpecificationKind, Type, TypeKind,
 };
-use crate::Span;
 
 fn channel_type(span: Span) -> Type {
-    Type { kind: TypeKind::Channel(Box::new(SimpleProtocol::Value(int_type(span)))), span }
+    Type {
+        kind: TypeKind::Channel(Box::new(SimpleProtocol::Value(int_type(span)))),
+        span,
+    }
 }
 
 fn vector_type(length: Option<Expression>, component: Type) -> Type {
-    Type { span: component.span, kind: TypeKind::Array(length.map(Box::new), Box::new(component)) }
+    Type {
+        span: component.span,
+        kind: TypeKind::Array(length.map(Box::new), Box::new(component)),
+    }
 }
 
 fn abbreviation(mode: Mode, name: Identifier, value: Expression) -> SpecificationKind {
-    let abbreviation = Abbreviation { mode, specifier: None, name, direction: None, relation: Relation::Is, value };
+    let abbreviation = Abbreviation {
+        mode,
+        specifier: None,
+        name,
+        direction: None,
+        relation: Relation::Is,
+        value,
+    };
     SpecificationKind::Abbreviate(Box::new(abbreviation))
 }
 
 impl Parser<'_, '_> {
     pub(super) fn at_occam1_declaration(&self) -> bool {
-        matches!(self.peek(), Kind::Chan | Kind::Proc | Kind::Place | Kind::Use(_))
-            || matches!(self.word_at(0), Some("VAR" | "DEF"))
+        matches!(
+            self.peek(),
+            Kind::Chan | Kind::Proc | Kind::Place | Kind::Use(_)
+        ) || matches!(self.word_at(0), Some("VAR" | "DEF"))
     }
 
     /// A `VAR`, `CHAN`, `DEF` or `PROC`.
@@ -59,7 +74,10 @@ impl Parser<'_, '_> {
 
     fn variable(&mut self) -> Fallible<SpecificationKind> {
         let name = self.identifier()?;
-        Ok(SpecificationKind::Declare(self.perhaps_vector(int_type(name.span))?, vec![name]))
+        Ok(SpecificationKind::Declare(
+            self.perhaps_vector(int_type(name.span))?,
+            vec![name],
+        ))
     }
 
     /// The host's terminal was reached by placing a channel, as in `CHAN Screen AT 1:`.
@@ -70,7 +88,11 @@ impl Parser<'_, '_> {
             self.word()?;
             let word = self.session.spelling(name.symbol).to_ascii_lowercase();
             if word == "screen" || word == "keyboard" {
-                return Ok(abbreviation(Mode::Reference, name, self.private(&word, name.span)));
+                return Ok(abbreviation(
+                    Mode::Reference,
+                    name,
+                    self.private(&word, name.span),
+                ));
             }
         }
         Ok(SpecificationKind::Declare(ty, vec![name]))
@@ -117,16 +139,31 @@ impl Parser<'_, '_> {
                 parser.expect(Kind::CloseSquare)?;
                 specifier = vector_type(None, specifier);
             }
-            Ok(Formal { mode, specifier, name, direction: None })
+            Ok(Formal {
+                mode,
+                specifier,
+                name,
+                direction: None,
+            })
         };
-        let formals = if self.peek() == Kind::Open { self.parenthesised(formal)? } else { Vec::new() };
+        let formals = if self.peek() == Kind::Open {
+            self.parenthesised(formal)?
+        } else {
+            Vec::new()
+        };
         // This `=` is not an operator, so the line does not go on after it.
         if self.peek() != Kind::Equal {
             return self.expected("`=`");
         }
         self.position += 1;
         let body = RoutineBody::Process(self.procedure_body(name)?);
-        Ok(SpecificationKind::Routine(Rc::new(Routine { name, inline: false, formals, body, span: self.since(name.span) })))
+        Ok(SpecificationKind::Routine(Rc::new(Routine {
+            name,
+            inline: false,
+            formals,
+            body,
+            span: self.since(name.span),
+        })))
     }
 
     /// After `index =`: `[start FOR count]`.
@@ -136,11 +173,19 @@ impl Parser<'_, '_> {
         self.expect(Kind::For)?;
         let count = self.word()?;
         self.expect(Kind::CloseSquare)?;
-        Ok(Replicator { index, start, count, step: None })
+        Ok(Replicator {
+            index,
+            start,
+            count,
+            step: None,
+        })
     }
 
     /// Parses a process. If its own expressions use `NOW`, it reads the clock before them.
-    pub(super) fn with_clock(&mut self, parse: impl FnOnce(&mut Self) -> Fallible<Process>) -> Fallible<Process> {
+    pub(super) fn with_clock(
+        &mut self,
+        parse: impl FnOnce(&mut Self) -> Fallible<Process>,
+    ) -> Fallible<Process> {
         let outer = std::mem::take(&mut self.reads_clock);
         let process = parse(self);
         let reads_clock = std::mem::replace(&mut self.reads_clock, outer);
@@ -151,14 +196,25 @@ impl Parser<'_, '_> {
         let span = process.span;
         if let ProcessKind::While(_, body) = &mut process.kind {
             let once = std::mem::replace(&mut **body, Process::skip(span));
-            **body = self.translate("SEQ\n  P0\n  clock ? now", Parts::default().and([once]), span)?;
+            **body = self.translate(
+                "SEQ\n  P0\n  clock ? now",
+                Parts::default().and([once]),
+                span,
+            )?;
         }
-        self.translate("TIMER clock:\nINT now:\nSEQ\n  clock ? now\n  P0", Parts::default().and([process]), span)
+        self.translate(
+            "TIMER clock:\nINT now:\nSEQ\n  clock ? now\n  P0",
+            Parts::default().and([process]),
+            span,
+        )
     }
 
     /// `type name:` for a private name.
     fn private_declaration(&mut self, word: &str, ty: Type) -> Specification {
         let span = ty.span;
-        Specification { kind: SpecificationKind::Declare(ty, vec![private_name(self.session, word, span)]), span }
+        Specification {
+            kind: SpecificationKind::Declare(ty, vec![private_name(self.session, word, span)]),
+            span,
+        }
     }
 }
