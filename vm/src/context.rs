@@ -47,6 +47,7 @@ pub(crate) struct Local {
 #[derive(Debug, Default)]
 #[repr(C)]
 pub(crate) struct Guards {
+    pub(crate) base: usize,
     pub(crate) top: usize,
     pub(crate) end: usize,
     entries: Vec<u64>,
@@ -56,20 +57,21 @@ impl Guards {
     pub(crate) const TIMER: u64 = 1;
 
     fn len(&self) -> usize {
-        self.top.saturating_sub(self.entries.as_ptr() as usize) / 8
+        (self.top - self.base) / 8
     }
 
     pub(crate) fn grow(&mut self) {
         let len = self.len();
         self.entries.resize((2 * len).max(64), 0);
         let range = self.entries.as_mut_ptr_range();
-        (self.top, self.end) = (range.start as usize + 8 * len, range.end as usize);
+        (self.base, self.end) = (range.start as usize, range.end as usize);
+        self.top = self.base + 8 * len;
     }
 
     /// Empties the stack, giving what was on it.
     pub(crate) fn take(&mut self) -> &[u64] {
         let len = self.len();
-        self.top -= 8 * len;
+        self.top = self.base;
         &self.entries[..len]
     }
 

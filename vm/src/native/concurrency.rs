@@ -32,11 +32,17 @@ const BYTES: i32 = offset_of!(Transfer, bytes) as i32;
 const HEAD: i32 = offset_of!(RunQueue, head) as i32;
 const TAIL: i32 = offset_of!(RunQueue, tail) as i32;
 const GUARDS: usize = offset_of!(Context, local) + offset_of!(Local, guards);
+const GUARDS_BASE: i32 = (GUARDS + offset_of!(Guards, base)) as i32;
 const GUARDS_TOP: i32 = (GUARDS + offset_of!(Guards, top)) as i32;
 const GUARDS_END: i32 = (GUARDS + offset_of!(Guards, end)) as i32;
 
 /// A `PAR` of up to this many branches, none replicated, is started in line.
 const MOST_INLINE_BRANCHES: usize = 8;
+
+/// What an `ALT` may spend on scans before it waits, which is about what a wait costs. A guard
+/// counts as its entry's eight bytes, and the switch of process as [`SCAN_COST`].
+const PATIENCE: i64 = 200;
+const SCAN_COST: i64 = 16;
 
 /// One side of a communication.
 #[derive(Clone, Copy)]
@@ -100,6 +106,8 @@ impl Translator<'_, '_> {
                 );
             }
             I::AltStart { .. } => {
+                let nothing = self.word(0);
+                self.store_frame(nothing, self.unit.patience);
                 let slow = self.mode();
                 self.seldom(slow, true, |this| {
                     this.request(next);
@@ -125,7 +133,9 @@ impl Translator<'_, '_> {
             }
             I::AltWait { .. } => {
                 self.clear(self.frame, DATA);
-                self.request(next);
+                self.prepare(next);
+                self.give_way();
+                self.return_point(self.symbols.points[&(self.id, next)]);
             }
             _ => self.request(next),
         }
@@ -307,6 +317,32 @@ impl Translator<'_, '_> {
         self.clear(channel, 0);
         self.enqueue(partner);
         self.go_to(next);
+    }
+
+    /// Lets the processes in the run queue go first, and then has an `ALT` scan its guards again.
+    /// One of them is likely to make a guard ready, and a scan costs far less than a wait. It
+    /// carries on in a new block if the `ALT` must wait after all.
+    fn give_way(&mut self) {
+        let (context, wait) = (self.context(), self.builder.create_block());
+        let slow = self.mode();
+        self.leave_if(slow, true, wait);
+        let first = self.get(I64, context, HEAD);
+        self.leave_if(first, false, wait);
+        let spent = self.load_frame(I64, self.unit.patience);
+        let condition = IntCC::UnsignedGreaterThanOrEqual;
+        let exhausted = self.builder.ins().icmp_imm_u(condition, spent, PATIENCE);
+        self.leave_if(exhausted, true, wait);
+
+        let base = self.get(I64, context, GUARDS_BASE);
+        let top = self.get(I64, context, GUARDS_TOP);
+        self.put(base, context, GUARDS_TOP);
+        let cost = self.builder.ins().isub(top, base);
+        let cost = self.builder.ins().iadd_imm_s(cost, SCAN_COST);
+        let spent = self.builder.ins().iadd(spent, cost);
+        self.store_frame(spent, self.unit.patience);
+        self.enqueue(self.frame);
+        self.switch();
+        self.builder.switch_to_block(wait);
     }
 
     pub(super) fn ready(&mut self, channel: Reg) -> Value {

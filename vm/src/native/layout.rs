@@ -53,6 +53,8 @@ pub(super) struct Unit<'a> {
     pub(super) homes: HashMap<Reg, Home>,
     /// The offset of the locals.
     pub(super) locals: u64,
+    /// The offset of the word in which an `ALT` counts its scans, if the function has one.
+    pub(super) patience: u64,
     /// The offset of the frames below. An input or output of bytes keeps its `Transfer` there.
     pub(super) below: u64,
     pub(super) bytes: u64,
@@ -224,6 +226,16 @@ impl<'a> Layout<'a> {
             let live = entries.map(|&id| &liveness.live_in[id][..]);
             below = assign_homes(function, live, below, &mut homes);
         }
+        let patience = below;
+        let alternates = |i: &Instruction| {
+            matches!(
+                i,
+                Instruction::AltStart { .. } | Instruction::AltWait { .. }
+            )
+        };
+        if instructions(function).any(alternates) {
+            below += 8;
+        }
 
         let (mut bytes, mut levels, mut stack) = (below, 1, 0);
         if role == Role::Called {
@@ -262,6 +274,7 @@ impl<'a> Layout<'a> {
             pieces,
             homes,
             locals,
+            patience,
             below,
             bytes,
             levels,
