@@ -11,7 +11,7 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use measure::{Measurement, Shell};
-use suite::{Benchmark, Suite};
+use suite::{Benchmark, Scale, Suite};
 
 #[derive(Parser)]
 #[command(about = "Times occrun beside its peers")]
@@ -37,10 +37,10 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: &Arguments) -> Result<(), String> {
-    let suite = Suite::read("benchmarks.toml")?;
-    let benchmarks = suite.select(&arguments.names)?;
+    let mut suite = Suite::read("benchmarks.toml")?;
+    suite.select(&arguments.names)?;
     let shell = Shell::new(arguments.bin.clone(), &suite.variables)?;
-    let needs: BTreeSet<&String> = benchmarks.iter().flat_map(|b| &b.needs).collect();
+    let needs: BTreeSet<&String> = suite.benchmark.iter().flat_map(|b| &b.needs).collect();
     for name in needs {
         let command = suite
             .build
@@ -48,11 +48,43 @@ fn run(arguments: &Arguments) -> Result<(), String> {
             .ok_or(format!("nothing builds `{name}`"))?;
         shell.run(command)?;
     }
-    println!("| benchmark | occrun | memory | peer | peer's time | occrun is | goal |");
-    println!("|---|--:|--:|---|--:|---|---|");
-    benchmarks
-        .into_iter()
-        .try_for_each(|benchmark| compare(&shell, benchmark, arguments.runs))
+    if !suite.benchmark.is_empty() {
+        println!("| benchmark | occrun | memory | peer | peer's time | occrun is | goal |");
+        println!("|---|--:|--:|---|--:|---|---|");
+    }
+    for benchmark in &suite.benchmark {
+        compare(&shell, benchmark, arguments.runs)?;
+    }
+    if !suite.scale.is_empty() {
+        println!("\n| size of | from | time | memory | at ten times | time grows | memory grows |");
+        println!("|---|--:|--:|--:|--:|--:|--:|");
+    }
+    let mut scales = suite.scale.iter();
+    scales.try_for_each(|scale| grow(&shell, scale, arguments.runs))
+}
+
+/// Runs a job at its size and at ten times that.
+fn grow(shell: &Shell, scale: &Scale, runs: u16) -> Result<(), String> {
+    let measure = |size: u64| -> Result<Measurement, String> {
+        let run = |command: &String| Ok(shell.run(&format!("N={size}; {command}"))?.1);
+        scale.prepare.as_ref().map(run).transpose()?;
+        let results: Result<Vec<Measurement>, String> =
+            (0..runs).map(|_| run(&scale.command)).collect();
+        Ok(Measurement::median(&results?))
+    };
+    let (small, large) = (measure(scale.size)?, measure(10 * scale.size)?);
+    println!(
+        "| {} | {} | {:.3} s | {:.0} MB | {:.3} s, {:.0} MB | {:.1}× | {:.1}× |",
+        scale.name,
+        scale.size,
+        small.seconds,
+        small.megabytes,
+        large.seconds,
+        large.megabytes,
+        large.seconds / small.seconds,
+        large.megabytes / small.megabytes,
+    );
+    Ok(())
 }
 
 /// Runs the contenders in turn, so that a change in the machine's speed touches them alike.

@@ -13,7 +13,8 @@ pub(crate) struct Suite {
     pub(crate) variables: BTreeMap<String, String>,
     /// Commands that build peers or inputs, by name.
     pub(crate) build: BTreeMap<String, String>,
-    benchmark: Vec<Benchmark>,
+    pub(crate) benchmark: Vec<Benchmark>,
+    pub(crate) scale: Vec<Scale>,
 }
 
 #[derive(Deserialize)]
@@ -43,6 +44,18 @@ pub(crate) struct Peer {
     pub(crate) goal: Option<f64>,
 }
 
+/// A job that is run at two sizes. Its group is `scale`.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Scale {
+    pub(crate) name: String,
+    /// The smaller value of `$N`.
+    pub(crate) size: u64,
+    /// Makes the input, and is not timed.
+    pub(crate) prepare: Option<String>,
+    pub(crate) command: String,
+}
+
 impl Suite {
     pub(crate) fn read(path: &str) -> Result<Suite, String> {
         Figment::from(Toml::file_exact(path))
@@ -50,19 +63,20 @@ impl Suite {
             .map_err(|error| error.to_string())
     }
 
-    /// The benchmarks with these names or in these groups; all of them if none is given.
-    pub(crate) fn select(&self, names: &[String]) -> Result<Vec<&Benchmark>, String> {
-        let answers = |b: &Benchmark, name: &String| [&b.name, &b.group].contains(&name);
-        if let Some(name) = names
-            .iter()
-            .find(|n| !self.benchmark.iter().any(|b| answers(b, n)))
-        {
+    /// Keeps what has one of these names or is in one of these groups; all if none is given.
+    pub(crate) fn select(&mut self, names: &[String]) -> Result<(), String> {
+        let benchmarks = self.benchmark.iter().flat_map(|b| [&*b.name, &*b.group]);
+        let scales = self.scale.iter().flat_map(|s| [&*s.name, "scale"]);
+        let known: Vec<&str> = benchmarks.chain(scales).collect();
+        if let Some(name) = names.iter().find(|name| !known.contains(&name.as_str())) {
             return Err(format!(
                 "benchmarks.toml has no benchmark or group `{name}`"
             ));
         }
-        let wanted = |b: &&Benchmark| names.is_empty() || names.iter().any(|name| answers(b, name));
-        Ok(self.benchmark.iter().filter(wanted).collect())
+        let wanted = |own: [&str; 2]| names.is_empty() || names.iter().any(|n| own.contains(&&**n));
+        self.benchmark.retain(|b| wanted([&b.name, &b.group]));
+        self.scale.retain(|s| wanted([&s.name, "scale"]));
+        Ok(())
     }
 }
 
