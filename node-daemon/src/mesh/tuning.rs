@@ -45,15 +45,15 @@ pub(super) fn transport(socket: &Socket, peer: SocketAddr) -> (Arc<TransportConf
     let payload = route.map(|route| route.payload.clamp(MIN_PAYLOAD.into(), MAX_DATAGRAM) as u16);
     let is_local = route.is_some_and(|route| route.is_local);
     let mut config = TransportConfig::default();
-    let mut discovery = MtuDiscoveryConfig::default();
-    match payload {
-        Some(payload) if is_local => config
-            .initial_mtu(payload)
-            .min_mtu(payload)
-            .mtu_discovery_config(None),
-        Some(payload) => config.mtu_discovery_config(Some(discovery.upper_bound(payload).clone())),
-        None => &mut config,
-    };
+    if let Some(payload) = payload {
+        let mut discovery = MtuDiscoveryConfig::default();
+        discovery.upper_bound(payload);
+        config.mtu_discovery_config(Some(discovery));
+        // The least MTU stays as it is: handshake packets are padded to it, and must be short.
+        if is_local {
+            config.initial_mtu(payload);
+        }
+    }
     let mut acks = quinn_proto::AckFrequencyConfig::default();
     acks.max_ack_delay(Some(MAX_ACK_DELAY))
         .ack_eliciting_threshold(PACKETS_PER_ACK.into());
