@@ -141,7 +141,7 @@ fn jobs_run_side_by_side_up_to_the_limit() {
         .job("programs/farm.occ")
         .run()
         .fails(5, &["limit of 2 jobs"]);
-    [first, second].map(ends_well);
+    [first, second].into_iter().for_each(ends_well);
 }
 
 #[test]
@@ -209,9 +209,6 @@ fn a_killed_or_frozen_daemon_or_job_process_is_named() {
         };
         victim.signal(signal);
         job.finish().fails(5, &["node `d1`"]);
-        if kills_daemon && signal == Signal::STOP {
-            victim.signal(Signal::CONT);
-        }
         all_end(&processes);
     }
 }
@@ -219,13 +216,9 @@ fn a_killed_or_frozen_daemon_or_job_process_is_named() {
 #[test]
 fn no_job_outlives_its_launcher() {
     let cluster = Cluster::new(2, &[]);
-    // With a limit that the test cannot wait out, the first two must be told.
-    for (signal, limit) in [
-        (Signal::INT, "1h"),
-        (Signal::TERM, "1h"),
-        (Signal::KILL, "3s"),
-    ] {
-        let job = cluster.ticker(&["--partition-limit", limit]);
+    for signal in [Signal::INT, Signal::TERM, Signal::HUP, Signal::KILL] {
+        // With a limit that the test cannot wait out, the daemons must be told.
+        let job = cluster.ticker(&["--partition-limit=1h"]);
         let processes = cluster.job_processes();
         job.signal(signal);
         job.finish();
