@@ -16,6 +16,8 @@ pub struct Options {
     pub error_mode: ErrorMode,
     /// `None` detects it from the source.
     pub dialect: Option<Dialect>,
+    /// Leave out the optimiser.
+    pub unoptimised: bool,
 }
 
 /// A version of the language.

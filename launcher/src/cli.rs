@@ -1,9 +1,12 @@
 //! The command line. Its comments are the help text and the manual page.
 
+use std::ffi::OsString;
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, ValueHint, value_parser};
+use clap::{
+    ArgAction, Args, CommandFactory, Parser, Subcommand, ValueEnum, ValueHint, value_parser,
+};
 use occrun_compiler::Dialect;
 
 use crate::config::values::{
@@ -40,6 +43,38 @@ pub(crate) struct Cli {
     pub(crate) run: Run,
     #[command(flatten)]
     pub(crate) logging: Logging,
+}
+
+impl Cli {
+    /// This process's command line. Flags may stand before a command, as in `occrun -v daemon`.
+    pub(crate) fn read() -> Self {
+        let mut words: Vec<_> = std::env::args_os().collect();
+        if let Some(at) = late_command(&words) {
+            words[1..=at].rotate_right(1);
+        }
+        Self::parse_from(words)
+    }
+}
+
+/// Where a command's name stands after flags, so that it would be taken for a program's.
+fn late_command(words: &[OsString]) -> Option<usize> {
+    if !words.get(1)?.as_encoded_bytes().starts_with(b"-") {
+        return None;
+    }
+    let command = Cli::command();
+    (2..words.len()).find(|&at| {
+        let program = || {
+            Cli::try_parse_from(&words[..=at])
+                .ok()?
+                .run
+                .target
+                .source
+                .program
+        };
+        command.find_subcommand(&words[at]).is_some()
+            && !Path::new(&words[at]).is_file()
+            && program().is_some_and(|program| program == words[at])
+    })
 }
 
 #[derive(Debug, Subcommand)]
@@ -94,10 +129,10 @@ pub(crate) struct Run {
     #[command(flatten)]
     pub(crate) target: Target,
     /// Show what the job is doing, then end it, after this long (30, 1.5s, 10m, 2h)
-    #[arg(long, value_name = "TIME")]
+    #[arg(long, value_name = "TIME", help_heading = None)]
     pub(crate) timeout: Option<Seconds>,
     /// Make every output on a link wait for its input; the results are the same
-    #[arg(long)]
+    #[arg(long, help_heading = None)]
     pub(crate) no_run_ahead: bool,
     #[command(flatten)]
     pub(crate) host: crate::host::HostFlags,
@@ -117,17 +152,18 @@ pub(crate) struct Build {
     #[command(flatten)]
     pub(crate) target: Target,
     /// The file to write [default: the program's name, with .ocb]
-    #[arg(short, long, value_name = "FILE")]
+    #[arg(short, long, value_name = "FILE", help_heading = None)]
     pub(crate) output: Option<PathBuf>,
     /// Print the bytecode as text, and write a file only if -o names one
-    #[arg(long)]
+    #[arg(long, help_heading = None)]
     pub(crate) listing: bool,
 }
 
 #[derive(Clone, Debug, Args)]
+#[command(next_help_heading = "Compiling")]
 pub(crate) struct Source {
     /// An occam source file, or a file that `occrun build` wrote
-    #[arg(required = true, value_hint = ValueHint::FilePath)]
+    #[arg(required = true, help_heading = None, value_hint = ValueHint::FilePath)]
     pub(crate) program: Option<PathBuf>,
     /// Define a name for the preprocessor
     #[arg(short = 'D', value_name = "NAME[=VALUE]")]
@@ -141,6 +177,9 @@ pub(crate) struct Source {
     /// occam1, draft, occam2.1, toolset or kroc [default: detected]
     #[arg(long)]
     pub(crate) dialect: Option<Dialect>,
+    /// Compile without the optimiser; the results are the same
+    #[arg(long)]
+    pub(crate) no_optimise: bool,
     /// How errors in the program are written
     #[arg(long, value_name = "FORMAT", default_value = "human")]
     pub(crate) message_format: MessageFormat,
@@ -151,8 +190,10 @@ pub(crate) enum ErrorMode {
     /// The whole program ends
     Halt,
     /// The failing process stops, and the others go on
+    #[value(alias = "checked")]
     Stop,
     /// Checks that guard no memory are left out
+    #[value(alias = "unchecked")]
     Undefined,
 }
 
@@ -165,6 +206,7 @@ pub(crate) enum MessageFormat {
 }
 
 #[derive(Debug, Args)]
+#[command(next_help_heading = "The cluster")]
 pub(crate) struct Cluster {
     /// Use this many node processes on this machine
     #[arg(short, long, value_name = "N", group = "machines")]
@@ -234,6 +276,7 @@ pub(crate) struct Daemon {
 }
 
 #[derive(Debug, Args)]
+#[command(next_help_heading = "Logs")]
 pub(crate) struct Logging {
     /// Log what occrun does; repeat for more
     #[arg(short, long, action = ArgAction::Count, global = true)]

@@ -25,14 +25,14 @@ mod verify;
 
 use std::io::Write;
 
-use clap::{CommandFactory, Parser};
+use clap::CommandFactory;
 use occrun_node_daemon::job_process;
 
 use cli::{Cli, Command};
 use exit::{Error, Exit};
 
 fn main() {
-    let cli = Cli::parse();
+    let cli = Cli::read();
     logging::start(&cli.logging);
     let exit = match dispatch(cli.command.unwrap_or(Command::Run(cli.run))) {
         Ok(()) => Exit::Success,

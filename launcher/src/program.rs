@@ -52,6 +52,7 @@ impl cli::Source {
                 Some(cli::ErrorMode::Undefined) => ErrorMode::Undefined,
             },
             dialect: self.dialect,
+            unoptimised: self.no_optimise,
         }
     }
 }
@@ -83,9 +84,15 @@ impl ProgramFile {
 
     fn load(&self) -> Result<Program, Error> {
         let (flags, path) = (&self.flags, self.flags.path().display());
-        if !flags.defines.is_empty() || flags.error_mode.is_some() || flags.dialect.is_some() {
+        let given = [
+            ("-D", !flags.defines.is_empty()),
+            ("--error-mode", flags.error_mode.is_some()),
+            ("--dialect", flags.dialect.is_some()),
+            ("--no-optimise", flags.no_optimise),
+        ];
+        if let Some((flag, _)) = given.iter().find(|(_, is_given)| *is_given) {
             return Err(Error::usage(format!(
-                "{path} is already compiled: give -D, --error-mode and --dialect to `occrun build`"
+                "{path} is already compiled: give {flag} to `occrun build`"
             )));
         }
         Program::decode(&self.bytes)

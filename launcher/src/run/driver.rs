@@ -125,7 +125,7 @@ impl<'a> Driver<'a> {
             }
             Action::Snapshot(snapshots) => say_aside(self.reporter.view(&snapshots)),
             Action::Stopping => self.enter(Stage::Stopping),
-            Action::Finished(outcome, _) => self.enter(Stage::Flushing(outcome)),
+            Action::Finished(outcome, ..) => self.enter(Stage::Flushing(outcome)),
         }
     }
 

@@ -206,7 +206,10 @@ fn stranger(identity: Option<CertifiedKey>) -> ClientConfig {
     #[allow(deprecated, reason = "the daemon's own provider")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let builder = rustls::ClientConfig::builder_with_provider(provider);
-    let builder = builder.with_safe_default_protocol_versions().unwrap().dangerous();
+    let builder = builder
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .dangerous();
     let builder = builder.with_custom_certificate_verifier(Arc::new(AnyServer));
     let mut tls = match identity
         .map(Arc::new)

@@ -304,6 +304,18 @@ fn a_daemon_needs_a_private_key() {
 }
 
 #[test]
+fn the_key_is_found_with_backslashes_and_in_another_case() {
+    let cluster = Cluster::new(1, &[]);
+    let keys = cluster.folder.path().join("MY KEYS");
+    fs::create_dir(&keys).unwrap();
+    fs::rename(&cluster.key, keys.join("CLUSTER.KEY")).unwrap();
+    let node = format!("[[node]]\naddress = '{}'", cluster.addresses[0]);
+    let file = format!("key_file = 'my keys\\cluster.key'\n{node}");
+    cluster.folder.write("cluster.toml", file);
+    cluster.runs_a_good_job();
+}
+
+#[test]
 fn a_daemon_can_log_json() {
     let cluster = Cluster::new(1, &["--log-format", "json"]);
     cluster.runs_a_good_job();

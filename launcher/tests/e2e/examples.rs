@@ -6,7 +6,7 @@ fn at_every_size(example: &str, defines: &[&str]) -> Finished {
     let run = |flags: &[&str]| {
         let path = repository("examples").join(example);
         let finished = occrun(flags).args(defines).arg(path).run().fails(0, &[]);
-        assert_eq!(finished.stderr, "");
+        assert!(!finished.stderr.contains("warning"), "{}", finished.stderr);
         finished
     };
     let alone = run(&["--threads", "1"]);
@@ -16,7 +16,12 @@ fn at_every_size(example: &str, defines: &[&str]) -> Finished {
 
 #[test]
 fn the_farm_draws_a_symmetric_set() {
-    let picture = at_every_size("farm.occ", &[]).stdout;
+    let Finished {
+        stdout: picture,
+        stderr,
+        ..
+    } = at_every_size("farm.occ", &[]);
+    assert_eq!(stderr, "nodes: 1, rows drawn by each worker: 26\n");
     assert_eq!(picture.lines().count(), 26);
     assert!(picture.lines().eq(picture.lines().rev()) && picture.contains("@@@@@@@@"));
 }
