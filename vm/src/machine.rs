@@ -99,8 +99,9 @@ thread_local! {
 impl Machine {
     /// Verifies an image and compiles it to native code.
     pub fn load(image: Image, options: Options, host: Arc<dyn Host>) -> Result<Machine, LoadError> {
-        let code = Code::compile(&image, matches!(options.profiling, Profiling::Spans { .. }))?;
         let threads = options.threads.max(1);
+        let traced = matches!(options.profiling, Profiling::Spans { .. });
+        let code = Code::compile(&image, traced, threads)?;
         Ok(Machine {
             host,
             contexts: (0..threads).map(|_| Context::new()).collect(),

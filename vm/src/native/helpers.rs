@@ -11,7 +11,7 @@ use occrun_proto::bytecode::Intrinsic;
 
 use super::LoadError;
 use super::code::RETURN_TASK;
-use super::link::Linker;
+use super::module::Linker;
 use crate::LinkId;
 use crate::context::{Context, Local};
 use crate::frame::Header;

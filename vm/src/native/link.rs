@@ -2,13 +2,11 @@
 
 use std::collections::HashMap;
 
+use cranelift_codegen::ir::Signature;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{Signature, Value};
 use cranelift_codegen::isa::CallConv;
-use cranelift_codegen::settings::{self, Configurable};
-use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
-use cranelift_module::{FuncId, Module, default_libcall_names};
+use cranelift_jit::JITModule;
+use cranelift_module::FuncId;
 use occrun_proto::bytecode::{ConstantId, Image, Instruction, Intrinsic, Reg};
 
 use super::LoadError;
@@ -16,31 +14,11 @@ use super::code::{BranchFrames, Code, Enter, Par, Place, Point, Request, UnitCod
 use super::flow::SegmentId;
 use super::helpers::{Stubs, piece_signature, signature};
 use super::layout::{Layout, Role, Unit, UnitId, instructions};
+use super::module::Linker;
 use super::translate::{native_type, translate};
 
-/// The address space kept for code. Direct calls reach this far on every supported processor.
-const CODE_BYTES: usize = 128 << 20;
 /// The stack that Rust helpers may use, on top of what native code needs.
 const HELPER_STACK_BYTES: usize = 256 << 10;
-
-const SETTINGS: [(&str, &str); 9] = [
-    ("opt_level", "speed"),
-    ("enable_pinned_reg", "true"),
-    ("preserve_frame_pointers", "true"),
-    ("enable_multi_ret_implicit_sret", "true"),
-    ("enable_probestack", "true"),
-    ("probestack_strategy", "inline"),
-    ("unwind_info", "false"),
-    ("use_colocated_libcalls", "false"),
-    (
-        "enable_verifier",
-        if cfg!(debug_assertions) {
-            "true"
-        } else {
-            "false"
-        },
-    ),
-];
 
 /// All that native code refers to by address.
 pub(super) struct Memory {
@@ -58,92 +36,6 @@ impl Drop for Memory {
             // SAFETY: the machine that ran this code is being dropped.
             unsafe { module.free_memory() };
         }
-    }
-}
-
-/// A Cranelift module, and the scratch space to define functions in it.
-pub(super) struct Linker {
-    module: JITModule,
-    context: cranelift_codegen::Context,
-    scratch: FunctionBuilderContext,
-}
-
-impl Linker {
-    fn new() -> Result<Linker, LoadError> {
-        let mut flags = settings::builder();
-        for (name, value) in SETTINGS {
-            flags.set(name, value).map_err(LoadError::native)?;
-        }
-        let host = cranelift_native::builder().map_err(LoadError::native)?;
-        let isa = host
-            .finish(settings::Flags::new(flags))
-            .map_err(LoadError::native)?;
-        let mut builder = JITBuilder::with_isa(isa, default_libcall_names());
-        let arena = ArenaMemoryProvider::new_with_size(CODE_BYTES).map_err(LoadError::native)?;
-        builder.memory_provider(Box::new(arena));
-        let module = JITModule::new(builder);
-        Ok(Linker {
-            context: module.make_context(),
-            scratch: FunctionBuilderContext::new(),
-            module,
-        })
-    }
-
-    pub(super) fn host_convention(&self) -> CallConv {
-        self.module.isa().default_call_conv()
-    }
-
-    fn declare(&mut self, signature: &Signature) -> Result<FuncId, LoadError> {
-        self.module
-            .declare_anonymous_function(signature)
-            .map_err(LoadError::native)
-    }
-
-    /// Defines a function. `body` starts in its first block, and gets its arguments.
-    fn define(
-        &mut self,
-        id: FuncId,
-        body: impl FnOnce(&mut JITModule, &mut FunctionBuilder, &[Value]),
-    ) -> Result<(), LoadError> {
-        self.module.clear_context(&mut self.context);
-        self.context.func.signature = self
-            .module
-            .declarations()
-            .get_function_decl(id)
-            .signature
-            .clone();
-        let mut builder = FunctionBuilder::new(&mut self.context.func, &mut self.scratch);
-        let entry = builder.create_block();
-        builder.append_block_params_for_function_params(entry);
-        builder.switch_to_block(entry);
-        builder.seal_block(entry);
-        let arguments = builder.block_params(entry).to_vec();
-        body(&mut self.module, &mut builder, &arguments);
-        builder.seal_all_blocks();
-        builder.finalize(self.module.target_config());
-
-        let listed = tracing::enabled!(target: "occrun::native", tracing::Level::TRACE);
-        self.context.set_disasm(listed);
-        let defined = self.module.define_function(id, &mut self.context);
-        defined.map_err(|error| LoadError::Native(format!("{error:?}")))?;
-        if let Some(listing) = self
-            .context
-            .compiled_code()
-            .and_then(|code| code.vcode.as_ref())
-        {
-            tracing::trace!(target: "occrun::native", "{id}:\n{listing}");
-        }
-        Ok(())
-    }
-
-    pub(super) fn stub(
-        &mut self,
-        signature: Signature,
-        body: impl FnOnce(&mut FunctionBuilder, &[Value]),
-    ) -> Result<FuncId, LoadError> {
-        let id = self.declare(&signature)?;
-        self.define(id, |_, builder, arguments| body(builder, arguments))?;
-        Ok(id)
     }
 }
 
@@ -276,7 +168,7 @@ fn point(layout: &Layout, id: UnitId, segment: SegmentId) -> Option<Point> {
 
 impl Code {
     /// With `traced`, every frame says which processor it is on.
-    pub(crate) fn compile(image: &Image, traced: bool) -> Result<Code, LoadError> {
+    pub(crate) fn compile(image: &Image, traced: bool, threads: usize) -> Result<Code, LoadError> {
         image
             .verify()
             .map_err(|error| LoadError::Invalid(error.to_string()))?;
@@ -294,7 +186,7 @@ impl Code {
         let layout = Layout::new(image, tagged)?;
         let units = || (0..).map(UnitId).zip(&layout.units);
 
-        let mut linker = Linker::new()?;
+        let mut linker = Linker::new(threads)?;
         let mut points = Vec::new();
         let mut symbols = Symbols {
             stubs: Stubs::define(&mut linker)?,
@@ -329,10 +221,9 @@ impl Code {
         }
         for (id, unit) in units() {
             for &entry in unit.pieces.keys() {
-                let _span =
-                    tracing::trace_span!("piece", name = unit.function.name, entry).entered();
                 linker.define(
                     symbols.pieces[&(id, entry)],
+                    &unit.function.name,
                     |module, builder, arguments| {
                         translate(module, builder, arguments, &layout, &mut symbols, id, entry);
                     },
@@ -340,8 +231,7 @@ impl Code {
             }
         }
 
-        let mut module = linker.module;
-        module.finalize_definitions().map_err(LoadError::native)?;
+        let module = linker.finish()?;
         let address = |id: FuncId| module.get_finalized_function(id) as usize;
         let unit_code = |(id, unit): (UnitId, &Unit)| UnitCode {
             start: address(symbols.pieces[&(id, 0)]),

@@ -8,8 +8,8 @@
 //!   `regions` groups them into pieces.
 //! - `layout` finds the functions that block and lays out their frames.
 //! - `translate` emits a piece, with `arithmetic`, `memory` and `concurrency` for the instructions.
-//! - `helpers` are the calls from native code to Rust, `link` puts it all together, and
-//!   `code` is the result.
+//! - `helpers` are the calls from native code to Rust, and `module` drives Cranelift.
+//! - `link` puts it all together, and `code` is the result.
 
 mod arithmetic;
 mod code;
@@ -20,6 +20,7 @@ mod layout;
 mod link;
 mod liveness;
 mod memory;
+mod module;
 mod regions;
 mod translate;
 
