@@ -10,7 +10,7 @@ use crate::Dialect;
 struct Signs {
     /// `VAR`, `DEF`, `PROC p =` or a replicator in brackets.
     occam1: usize,
-    /// A data type or an abbreviation, which occam 1 lacks.
+    /// A data type, an abbreviation or a heading with no `=`, which occam 1 lacks.
     typed: usize,
     /// A channel with no protocol, which both older dialects have.
     bare_channel: usize,
@@ -18,6 +18,8 @@ struct Signs {
     draft: usize,
     /// Something that came after the draft.
     later: usize,
+    /// An `#INCLUDE` or `#USE`, whose file has names that are not seen here.
+    directives: usize,
     underscores: usize,
     dots: usize,
 }
@@ -31,7 +33,7 @@ pub(crate) fn detect(text: &str) -> Dialect {
         signs.read(&words);
     }
     let is_untyped = signs.typed == 0 && signs.later == 0 && signs.bare_channel > 0;
-    let names_look_draft = signs.underscores > 0 && signs.dots == 0;
+    let names_look_draft = signs.underscores > 0 && signs.dots + signs.directives == 0;
     if signs.occam1 > signs.typed + signs.later || is_untyped {
         Dialect::Occam1
     } else if signs.later == 0 && (signs.draft + signs.bare_channel > 0 || names_look_draft) {
@@ -83,20 +85,16 @@ fn is_name(word: &[u8]) -> bool {
 
 impl Signs {
     fn read(&mut self, line: &[&[u8]]) {
+        let has_bracketed_replicator = line.last() == Some(&&b"]"[..])
+            && line
+                .windows(4)
+                .any(|words| matches!(words, [b"SEQ" | b"PAR" | b"ALT" | b"IF", _, b"=", b"["]));
         self.occam1 += usize::from(match line {
-            [b"VAR" | b"DEF", name, ..] => is_name(name) && !matches!(*name, b"IS" | b"FUNCTION"),
-            [b"PROC", .., b"="]
-            | [
-                b"SEQ" | b"PAR" | b"ALT" | b"IF",
-                _,
-                b"=",
-                b"[",
-                ..,
-                b"FOR",
-                _,
-                b"]",
-            ] => true,
-            _ => false,
+            [b"VAR" | b"DEF" | b"VALUE", name, ..] => {
+                is_name(name) && !matches!(*name, b"IS" | b"FUNCTION")
+            }
+            [b"PROC", .., b"="] | [b"WAIT", b"NOW", ..] | [.., b"?" | b"!", b"ANY"] => true,
+            _ => has_bracketed_replicator,
         });
         let is_typed = |word: &&[u8]| {
             matches!(*word, b"VAL" | b"IS" | b"TIMER") || is_data_type(word) && *word != b"BYTE"
@@ -105,9 +103,15 @@ impl Signs {
             line.iter().any(is_typed)
                 || matches!(
                     line,
-                    [b":"] | [b"BYTE", .., b":"] | [b"[", .., b"BYTE", _, b":"]
+                    [b"PROC", .., b")"] | [b"BYTE", .., b":"] | [b"[", .., b"BYTE", _, b":"]
                 ),
         );
+        self.draft += usize::from(match line {
+            [b"PLACE", _, b"IN", array, ..] => !matches!(*array, b"WORKSPACE" | b"VECSPACE"),
+            [b"WORKSPACE", .., b":"] => true,
+            _ => false,
+        });
+        self.directives += usize::from(matches!(line, [b"#", b"USE" | b"INCLUDE", ..]));
         for start in 0..line.len() {
             match &line[start..] {
                 [b"CHAN", name, b":" | b"," | b")" | b"[" | b"IS" | b"AT", ..]

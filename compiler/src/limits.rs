@@ -18,6 +18,9 @@ pub const CONSTANT_BYTES: usize = 256 << 20;
 /// The errors that one run reports.
 pub const ERRORS: usize = 50;
 
+/// The warnings that one run reports about names and text.
+pub const WARNINGS: usize = 100;
+
 /// The cases that the usage check and placement may go through one at a time.
 pub const USAGE_CASES: usize = 1 << 26;
 

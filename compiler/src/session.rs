@@ -6,7 +6,9 @@ use std::path::{Component, Path, PathBuf};
 use std::rc::Rc;
 
 use crate::tree::Checks;
-use crate::{Diagnostic, FileId, Options, SourceMap, SourceProvider, Span, decode_text, limits};
+use crate::{
+    Diagnostic, FileId, Options, Severity, SourceMap, SourceProvider, Span, decode_text, limits,
+};
 
 /// Stands for an error that is already among the diagnostics.
 #[derive(Debug, Clone, Copy)]
@@ -36,6 +38,7 @@ pub(crate) struct Session<'a> {
     /// The string literals, which tokens refer to by position.
     pub(crate) strings: Vec<Rc<[u8]>>,
     errors: usize,
+    warnings: usize,
     bytes_lexed: usize,
     files: HashMap<PathBuf, File>,
     paths: HashMap<FileId, PathBuf>,
@@ -56,6 +59,7 @@ impl<'a> Session<'a> {
             },
             strings: Vec::new(),
             errors: 0,
+            warnings: 0,
             bytes_lexed: 0,
             files: HashMap::new(),
             paths: HashMap::new(),
@@ -82,10 +86,21 @@ impl<'a> Session<'a> {
     pub(crate) fn report(&mut self, diagnostic: Diagnostic) -> Reported {
         // A file that is included twice, or a replicated expression, would say the same again.
         let is_error = diagnostic.is_error();
-        if self.has_given_up() || is_error && self.diagnostics.contains(&diagnostic) {
+        if self.has_given_up() || self.diagnostics.contains(&diagnostic) {
+            return Reported;
+        }
+        if !is_error && self.warnings >= limits::WARNINGS {
             return Reported;
         }
         self.diagnostics.push(diagnostic);
+        self.warnings += usize::from(!is_error);
+        if !is_error && self.warnings == limits::WARNINGS {
+            let message = format!("stopped at the limit of {} warnings", limits::WARNINGS);
+            self.diagnostics.push(Diagnostic {
+                severity: Severity::Warning,
+                ..Diagnostic::general(message)
+            });
+        }
         self.errors += usize::from(is_error);
         if self.has_given_up() {
             let message = format!("stopped at the limit of {} errors", limits::ERRORS);

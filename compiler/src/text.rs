@@ -59,3 +59,27 @@ fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> String {
         .map(|unit| char::from_u32(unit).unwrap_or(char::REPLACEMENT_CHARACTER))
         .collect()
 }
+
+/// Names a character that a word processor or a PDF puts in the place of a plain one, and says what
+/// to write instead.
+pub fn look_alike(character: char) -> Option<(&'static str, &'static str)> {
+    Some(match character {
+        '\u{A0}' | '\u{202F}' => ("a no-break space", "write an ordinary space"),
+        '\u{2000}'..='\u{200A}' | '\u{3000}' => ("a typographic space", "write an ordinary space"),
+        '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{FEFF}' | '\u{AD}' => {
+            ("an invisible character", "delete it")
+        }
+        '“' | '”' | '„' | '\u{93}' | '\u{94}' => {
+            ("a curly quote", "write a straight quote: \"")
+        }
+        '‘' | '’' | '´' | '`' | '\u{91}' | '\u{92}' => {
+            ("a curly quote", "write a straight quote: '")
+        }
+        '‐'..='―' | '−' | '\u{96}' | '\u{97}' => (
+            "a typographic dash",
+            "write `-`, or `--` to start a comment",
+        ),
+        '\u{FB00}'..='\u{FB06}' => ("a ligature", "write its letters one by one"),
+        _ => return None,
+    })
+}

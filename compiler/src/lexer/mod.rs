@@ -3,6 +3,7 @@
 mod condition;
 mod directive;
 mod scanner;
+mod tabs;
 mod token;
 
 use std::collections::HashMap;

@@ -2,15 +2,15 @@
 
 use super::token::{Kind, Token};
 use crate::session::{Fallible, File, Session};
+use crate::text::look_alike;
 use crate::{Diagnostic, Dialect, Span};
-
-const TAB_STOP: u32 = 8;
 
 pub(super) struct Scanner<'f> {
     file: &'f File,
     dialect: Dialect,
     /// The indentation of the `#INCLUDE` that brought the file in.
     margin: u32,
+    tab_stop: u32,
     offset: usize,
     column: u32,
 }
@@ -21,6 +21,7 @@ impl<'f> Scanner<'f> {
             file,
             dialect,
             margin,
+            tab_stop: super::tabs::tab_stop(&file.text),
             offset: 0,
             column: 0,
         }
@@ -57,7 +58,7 @@ impl<'f> Scanner<'f> {
         self.offset += character.len_utf8();
         self.column = match character {
             '\n' => 0,
-            '\t' => (self.column / TAB_STOP + 1) * TAB_STOP,
+            '\t' => (self.column / self.tab_stop + 1) * self.tab_stop,
             '\x0C' => self.column,
             _ => self.column + 1,
         };
@@ -144,10 +145,6 @@ impl<'f> Scanner<'f> {
             ("%", "\\"),
             ("//", "--"),
         ];
-        // The manual of proto occam prints its equals signs doubled.
-        if self.dialect == Dialect::Occam1 && self.eat("==") {
-            return Ok(Kind::Equal);
-        }
         for (foreign, ours) in borrowed {
             if self.eat(foreign) {
                 let error =
@@ -345,25 +342,8 @@ impl<'f> Scanner<'f> {
     }
 }
 
-/// Names what a word processor or a PDF puts in the place of plain characters.
 fn stray_character(character: char, span: Span) -> Diagnostic {
-    let (name, help) = match character {
-        '\u{A0}' | '\u{202F}' => ("a no-break space", "write an ordinary space"),
-        '\u{2000}'..='\u{200A}' | '\u{3000}' => ("a typographic space", "write an ordinary space"),
-        '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{FEFF}' | '\u{AD}' => {
-            ("an invisible character", "delete it")
-        }
-        '“' | '”' | '„' | '\u{93}' | '\u{94}' => {
-            ("a curly quote", "write a straight quote: \"")
-        }
-        '‘' | '’' | '´' | '`' | '\u{91}' | '\u{92}' => {
-            ("a curly quote", "write a straight quote: '")
-        }
-        '‐'..='―' | '−' | '\u{96}' | '\u{97}' => (
-            "a typographic dash",
-            "write `-`, or `--` to start a comment",
-        ),
-        '\u{FB00}'..='\u{FB06}' => ("a ligature", "write its letters one by one"),
+    let (name, help) = look_alike(character).unwrap_or(match character {
         '{' | '}' => (
             "a brace",
             "occam shows structure by indentation, two spaces a level",
@@ -376,7 +356,7 @@ fn stray_character(character: char, span: Span) -> Diagnostic {
             "a character",
             "it may stand only in a comment or between quotes",
         ),
-    };
+    });
     let message = format!("{name} (U+{:04X}) cannot stand here", u32::from(character));
     Diagnostic::error(span, message).help(help)
 }

@@ -9,7 +9,7 @@ use std::collections::HashMap;
 use super::Parser;
 use super::translation::Parts;
 use crate::lexer::Kind;
-use crate::session::{Fallible, Symbol};
+use crate::session::{Fallible, Reported, Symbol};
 use crate::syntax::{
     CaseOption, Expression, ExpressionKind, Identifier, Process, ProcessKind, Scoped,
 };
@@ -114,6 +114,9 @@ const STORE_WORD: &str =
     "[]BYTE memory RETYPES E0:\nVAL [4]BYTE word RETYPES b:\n[memory FROM at FOR 4] := word";
 const STORE_BYTE: &str = "[]BYTE memory RETYPES E0:\nmemory[at] := BYTE (b /\\ #FF)";
 
+/// A byte at a time, since the two may be parts of one variable.
+const MOVE: &str = "SEQ each = 0 FOR a\n  BYTE byte:\n  SEQ\n    VAL []BYTE from RETYPES E1:\n    byte := from[c + each]\n    []BYTE to RETYPES E0:\n    to[b + each] := byte";
+
 /// The instructions from one label or jump to the next.
 struct Run {
     processes: Vec<Process>,
@@ -164,7 +167,18 @@ impl Parser<'_, '_> {
             bases: Default::default(),
         };
         block.start_run(span);
-        self.components(|parser| parser.instruction(&mut block))?;
+        // What the registers hold after an instruction that is refused is not known.
+        let errors = self.session.errors();
+        self.components(|parser| {
+            if parser.session.errors() > errors {
+                Err(Reported)
+            } else {
+                parser.instruction(&mut block)
+            }
+        })?;
+        if self.session.errors() > errors {
+            return Err(Reported);
+        }
         let body = self.join(block, span)?;
         Ok(self
             .translate(
@@ -370,6 +384,14 @@ impl Parser<'_, '_> {
         let source = match mnemonic {
             "LB" => return self.access(block, LOAD_BYTE, span),
             "SB" => return self.access(block, STORE_BYTE, span),
+            "MOVE" => {
+                self.take_numbers(block, 1, span)?;
+                let (to, from) = (
+                    self.take_address(block, span)?,
+                    self.take_address(block, span)?,
+                );
+                return self.emit(block, MOVE, [to, from], span);
+            }
             "REV" => {
                 block.bases.swap(0, 1);
                 "a, b := b, a"

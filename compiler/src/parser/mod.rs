@@ -372,7 +372,7 @@ impl<'s, 'a> Parser<'s, 'a> {
                 .line(sources.position(span).line)
                 .contains('\t')
             {
-                help += "; a tab goes to the next multiple of eight";
+                help += "; this line has a tab, which an editor may show at another width";
             }
             self.session
                 .report(Diagnostic::error(span, message).help(help));

@@ -106,6 +106,9 @@ impl Checker<'_, '_> {
                     return Ok(Meaning::Constant(constant, ty));
                 }
                 let name = self.new_name(abbreviation.name, NameKind::Value, &ty);
+                if view == View::Same {
+                    self.facts(name).value = self.evaluate(&term.expression);
+                }
                 prelude.push(
                     SpecificationKind::Value {
                         name,
@@ -177,7 +180,8 @@ impl Checker<'_, '_> {
         };
         let mut known = None;
         if let Some(length) = length {
-            let length = self.value_of(length, &Ty::INT)?;
+            let mut length = self.value_of(length, &Ty::INT)?;
+            self.make_constant(&mut length);
             match length.as_int() {
                 Some(_) => known = Some(self.length(&length)?),
                 None => computed.push(ComputedLength { dimension, length }),

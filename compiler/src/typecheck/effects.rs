@@ -3,7 +3,7 @@
 
 use super::Checker;
 use crate::session::{Fallible, Symbol};
-use crate::tree::{Direction, Element, ElementKind, NameId};
+use crate::tree::{Constant, Direction, Element, ElementKind, NameId};
 use crate::{Diagnostic, Span};
 
 /// What is known of a name beyond its declaration.
@@ -13,6 +13,8 @@ pub(super) struct Facts {
     depth: usize,
     /// For an abbreviation, the declared names and parameters that it is finally a part of.
     pub(super) origins: Option<Vec<NameId>>,
+    /// For a `VAL` abbreviation, its value if that follows from calls of simple functions.
+    pub(super) value: Option<Constant>,
     pub(super) mentioned: bool,
     pub(super) written: bool,
     pub(super) inputs: bool,

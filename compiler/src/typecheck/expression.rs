@@ -61,7 +61,7 @@ impl Term {
     }
 
     /// The same value as a type of the same layout, and as written at `span`.
-    fn seen_as(mut self, ty: Ty, span: Span) -> Self {
+    pub(super) fn seen_as(mut self, ty: Ty, span: Span) -> Self {
         self.expression.span = span;
         Self { ty, ..self }
     }
@@ -111,9 +111,9 @@ impl Checker<'_, '_> {
 
     /// A value that must be known at compile time. `what` names it for a message.
     pub(super) fn known(&mut self, value: &Expression, what: &str) -> Fallible<i64> {
-        match value.as_int() {
-            Some(value) => Ok(value),
-            None => {
+        match self.evaluate(value) {
+            Some(Constant::Int(value)) => Ok(value),
+            _ => {
                 let error = Diagnostic::error(value.span, format!("{what} must be a constant"));
                 self.refuse(error.label("this is known only at run time"))
             }
@@ -468,49 +468,6 @@ impl Checker<'_, '_> {
             ty,
             span,
         )
-    }
-
-    /// A value that goes into or out of a transputer register, whose high bits are dropped.
-    fn word(&mut self, operand: &syntax::Expression, wanted: &Ty, span: Span) -> Fallible<Term> {
-        let operand = self.value(operand, None)?;
-        let fits = |ty: &Ty| {
-            ty.scalar()
-                .filter(|scalar| !scalar.is_real() && scalar.size() <= 4)
-        };
-        let (Some(from), Some(to)) = (fits(&operand.ty), fits(wanted)) else {
-            let ty = if fits(wanted).is_none() {
-                wanted
-            } else {
-                &operand.ty
-            };
-            return self.fail(
-                span,
-                format!("a register holds a BOOL, a BYTE or an integer of up to 32 bits, not {ty}"),
-            );
-        };
-        if from == to {
-            return Ok(operand.seen_as(wanted.clone(), span));
-        }
-        let mut value = operand.expression;
-        if let Some((least, most)) = to.range().filter(|_| to != Scalar::Int32) {
-            for (operator, right) in [
-                (Dyadic::WrappingSubtract, least),
-                (Dyadic::BitAnd, most - least),
-                (Dyadic::WrappingAdd, least),
-            ] {
-                let kind = ExpressionKind::Dyadic(
-                    operator,
-                    Box::new(value),
-                    Box::new(Term::int(right, span).expression),
-                );
-                value = Term::new(kind, Ty::INT, span).expression;
-            }
-        }
-        Ok(Term::new(
-            ExpressionKind::Convert(Rounding::Round, Box::new(value)),
-            wanted.clone(),
-            span,
-        ))
     }
 
     fn extreme(

@@ -236,7 +236,9 @@ impl Checker<'_, '_> {
             let replicator = checker.replicator(replicator);
             (replicator, checker.term(component, inner_hint.as_ref()))
         });
-        let (checked, general) = (checked?, general?);
+        let (mut checked, general) = (checked?, general?);
+        self.make_constant(&mut checked.count);
+        self.check_replicator_count(&checked.count)?;
         let length = self.known(&checked.count, "the count of an array constructor")?;
         let step = checked
             .step

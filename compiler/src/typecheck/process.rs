@@ -139,18 +139,23 @@ impl Checker<'_, '_> {
             Origin::Given,
         );
         let count = count?;
-        if let Some(negative) = count.as_int().filter(|&count| count < 0) {
-            return self.fail(
-                count.span,
-                format!("a replicator cannot have a count of {negative}"),
-            );
-        }
+        self.check_replicator_count(&count)?;
         Ok(Replicator {
             index,
             start: start?,
             count,
             step: step?,
         })
+    }
+
+    pub(super) fn check_replicator_count(&mut self, count: &Expression) -> Fallible<()> {
+        match count.as_int() {
+            Some(negative @ ..0) => self.fail(
+                count.span,
+                format!("a replicator cannot have a count of {negative}"),
+            ),
+            _ => Ok(()),
+        }
     }
 
     fn construction<S, T>(
@@ -196,11 +201,15 @@ impl Checker<'_, '_> {
         span: Span,
     ) -> Fallible<ProcessKind> {
         self.note_interaction("a PAR", span);
-        let (replicator, branches) =
+        let (mut replicator, branches) =
             self.construction(construction, |checker, branch| match kind {
                 ParKind::Placed => checker.placement(branch),
                 _ => Ok(checker.process(branch)),
             })?;
+        if let Some(replicator) = &mut replicator {
+            self.make_constant(&mut replicator.count);
+            self.check_replicator_count(&replicator.count)?;
+        }
         if let Some(Replicator { count, .. }) = &replicator
             && kind != ParKind::Placed
             && count.as_int().is_none()

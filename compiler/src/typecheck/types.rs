@@ -205,6 +205,10 @@ impl Ty {
             (Self::Array(m, a), Self::Array(n, b)) => {
                 (m == n || m.is_none() || n.is_none()) && a.accepts(b)
             }
+            // An open length stands for any array of its components, so for a named one too.
+            (Self::Array(None, formal), Self::Named(_)) => actual
+                .as_array()
+                .is_some_and(|(_, component)| formal.accepts(component)),
             (Self::Channel(formal), Self::Channel(_)) if matches!(formal.shape, Shape::Any) => true,
             _ => self.matches(actual),
         }
