@@ -89,6 +89,7 @@ const UNITS: &[(&str, &[Source])] = &[
     ("mathvals.inc", sources!["toolset/mathvals.inc"]),
     ("linkaddr.inc", sources!["toolset/linkaddr.inc"]),
     ("ticks.inc", sources!["toolset/ticks.inc"]),
+    ("occonf.inc", sources!["toolset/occonf.inc"]),
     ("snglmath.lib", &[]),
     ("dblmath.lib", &[]),
     ("tbmaths.lib", &[]),
