@@ -10,6 +10,7 @@ mod examples;
 mod faults;
 mod generation;
 mod language;
+mod library;
 mod links;
 mod observe;
 mod processes;

@@ -9,7 +9,9 @@ fn run(body: &str, input: &str) -> Finished {
         body.trim().replace('\n', "\n    ")
     );
     let folder = Folder::new();
-    occrun([folder.write("main.occ", program)]).input(input).run()
+    occrun([folder.write("main.occ", program)])
+        .input(input)
+        .run()
 }
 
 #[test]
@@ -84,7 +86,10 @@ ASSERT ((m = 1043618065) AND (n = 65))"#;
 
 #[test]
 fn networks_of_small_processes() {
-    for (network, expected) in [("squares", " 1 4 9 16 25 36"), ("fibonacci", " 0 1 1 2 3 5")] {
+    for (network, expected) in [
+        ("squares", " 1 4 9 16 25 36"),
+        ("fibonacci", " 0 1 1 2 3 5"),
+    ] {
         let body = format!(
             "CHAN INT c:\nPAR\n  {network} (c!)\n  SEQ i = 0 FOR 6\n    SEQ\n      c ? n\n      \
              out ! ' '\n      out.int (n, 0, out!)"

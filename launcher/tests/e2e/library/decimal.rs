@@ -39,7 +39,11 @@ fn every_format_is_correctly_rounded_and_free_format_reads_back() {
                 2 => real.nearest((cases.below(100) * 10 + 5) as f64 * 100.0),
                 _ => real.case(&mut cases),
             };
-            [value, cases.pick(&[0, 0, 1, 3, 12, 30]), cases.pick(&[0, 1, 2, 3, 7, 20])]
+            [
+                value,
+                cases.pick(&[0, 0, 1, 3, 12, 30]),
+                cases.pick(&[0, 1, 2, 3, 7, 20]),
+            ]
         };
         let rows = Vec::from_iter((0..4000).map(row));
         let body = format!(
@@ -48,9 +52,13 @@ fn every_format_is_correctly_rounded_and_free_format_reads_back() {
              STRINGTOREAL{n} (error, back, [string FOR len])\n  put.REAL{n} (back)\n  \
              screen ! '='\n  out.string ([string FOR len], 0, screen)"
         );
-        for (line, &[bits, whole, places]) in for_each_line(&body, &fields(&rows)).iter().zip(&rows) {
+        for (line, &[bits, whole, places]) in for_each_line(&body, &fields(&rows)).iter().zip(&rows)
+        {
             let (back, text) = line.split_once('=').unwrap();
-            let (length, case) = (text.len() as u64, format!("{bits:X} {whole} {places} {text:?}"));
+            let (length, case) = (
+                text.len() as u64,
+                format!("{bits:X} {whole} {places} {text:?}"),
+            );
             match (whole, places) {
                 (0, 0) => {
                     assert!(length <= if n == 32 { 15 } else { 24 }, "{case}");
@@ -76,7 +84,10 @@ fn strings_at_and_beside_a_midpoint_round_the_right_way() {
         let (mut cases, n) = (Cases(7), real.bits);
         let mut expected = Vec::new();
         let random = Vec::from_iter((0..60).map(|_| real.case(&mut cases) & (real.sign() - 1)));
-        for below in [0, real.nearest(1e23), real.infinity() - 1].into_iter().chain(random) {
+        for below in [0, real.nearest(1e23), real.infinity() - 1]
+            .into_iter()
+            .chain(random)
+        {
             let places = real.scale() + 2;
             let twice = real.exact(below) + real.exact(below + 1);
             let midpoint = (twice * BigInt::from(10).pow(places)) >> (real.scale() + 1);

@@ -56,11 +56,19 @@ so.write.string (fs, ts, [text FOR n])
 so.write.int (fs, ts, INT result, 4)
 so.system (fs, ts, "echo made > made; exit 7", m, result)
 so.write.int32 (fs, ts, m, 3)"#;
-    let run = |flags: &[&str]| toolset(&folder, body).env("COLOUR", "red").args(flags).run();
+    let run = |flags: &[&str]| {
+        toolset(&folder, body)
+            .env("COLOUR", "red")
+            .args(flags)
+            .run()
+    };
     assert_eq!(run(&[]).fails(0, &["--allow-system"]).stdout, " 128 -1");
     assert_eq!(run(&["--env", "COLOUR=a=b"]).success(), "a=b   0 -1");
     assert!(!folder.path().join("made").exists());
-    assert_eq!(run(&["--env", "COLOUR", "--allow-system"]).success(), "red   0  7");
+    assert_eq!(
+        run(&["--env", "COLOUR", "--allow-system"]).success(),
+        "red   0  7"
+    );
     assert!(folder.path().join("made").exists());
 }
 
@@ -133,11 +141,19 @@ SEQ
   so.time (fs, ts, local, m)
   so.write.int32 (fs, ts, local - m, 0)
   so.write.hex.int32 (fs, ts, m, 8)"#;
-    let now = || SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs();
+    let now = || {
+        SystemTime::now()
+            .duration_since(UNIX_EPOCH)
+            .unwrap()
+            .as_secs()
+    };
     let (folder, before) = (Folder::new(), now());
     let output = toolset(&folder, body).env("TZ", "EAST-2").run().success();
     let (dates, time) = output.split_once('#').unwrap();
-    assert_eq!(dates, "00:00:00 01/01/70  \n12:34:56 29/02/2000\n06:28:15 02/07/2106\n7200");
+    assert_eq!(
+        dates,
+        "00:00:00 01/01/70  \n12:34:56 29/02/2000\n06:28:15 02/07/2106\n7200"
+    );
     assert!((before..=now()).contains(&u64::from_str_radix(time, 16).unwrap()));
 }
 
@@ -148,7 +164,10 @@ fn every_multiplexor_gives_each_user_its_own_replies() {
         ("multiplexor (fs, ts, up, down, stop)", 3),
         ("pri.multiplexor (fs, ts, up, down, stop)", 3),
         ("overlapped.multiplexor (fs, ts, up, down, stop, queue)", 3),
-        ("overlapped.pri.multiplexor (fs, ts, up, down, stop, queue)", 3),
+        (
+            "overlapped.pri.multiplexor (fs, ts, up, down, stop, queue)",
+            3,
+        ),
         ("buffer (fs, ts, up[0], down[0], stop)", 1),
         ("overlapped.buffer (fs, ts, up[0], down[0], stop)", 1),
     ] {

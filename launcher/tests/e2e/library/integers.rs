@@ -5,13 +5,22 @@ use super::{Cases, evaluate, for_each_line, numbers};
 /// Triples of words, half of them at edges, and a count from 0 to 64.
 fn rows() -> Vec<[u64; 4]> {
     let mut cases = Cases(1);
-    let edges = [0, 1, 2, 0x7FFF_FFFF, 0x8000_0000, 0x8000_0001, 0xFFFF_FFFE, 0xFFFF_FFFF];
+    let edges = [
+        0,
+        1,
+        2,
+        0x7FFF_FFFF,
+        0x8000_0000,
+        0x8000_0001,
+        0xFFFF_FFFE,
+        0xFFFF_FFFF,
+    ];
     let word = |cases: &mut Cases| match cases.below(4) {
         0 | 1 => cases.pick(&edges),
         2 => cases.bits() >> 32,
         _ => cases.bits() >> (32 + cases.below(32)),
     };
-    let row = |i| [word(&mut cases), word(&mut cases), word(&mut cases), i % 65];
+    let row = |i: u64| [word(&mut cases), word(&mut cases), word(&mut cases), i % 65];
     (0..4000).map(row).collect()
 }
 
@@ -22,7 +31,10 @@ fn signed(word: u64) -> i128 {
 /// Calls a function with `results` results on each row for which the oracle has an answer.
 fn check(call: &str, results: usize, oracle: impl Fn([u64; 4]) -> Option<Vec<i128>>) {
     let names = ["x", "y", "z"][..results].to_vec();
-    let puts: String = names.iter().map(|name| format!("\n  put ({name})")).collect();
+    let puts: String = names
+        .iter()
+        .map(|name| format!("\n  put ({name})"))
+        .collect();
     let names = names.join(", ");
     let body = format!(
         "VAL a IS ints[0] :\nVAL b IS ints[1] :\nVAL c IS ints[2] :\nVAL n IS ints[3] :\n\
@@ -53,14 +65,22 @@ fn joined(high: u64, low: u64) -> i128 {
 #[test]
 fn long_arithmetic() {
     let wide = |row: [u64; 4]| row.map(i128::from);
-    check("LONGADD (a, b, c)", 1, |[a, b, c, _]| fitting(signed(a) + signed(b) + signed(c & 1)));
-    check("LONGSUB (a, b, c)", 1, |[a, b, c, _]| fitting(signed(a) - signed(b) - signed(c & 1)));
-    check("LONGSUM (a, b, c)", 2, |[a, b, c, _]| pair((a + b + (c & 1)).into()));
+    check("LONGADD (a, b, c)", 1, |[a, b, c, _]| {
+        fitting(signed(a) + signed(b) + signed(c & 1))
+    });
+    check("LONGSUB (a, b, c)", 1, |[a, b, c, _]| {
+        fitting(signed(a) - signed(b) - signed(c & 1))
+    });
+    check("LONGSUM (a, b, c)", 2, |[a, b, c, _]| {
+        pair((a + b + (c & 1)).into())
+    });
     check("LONGDIFF (a, b, c)", 2, |row| {
         let [a, b, c, _] = wide(row);
         Some(vec![(a < b + (c & 1)).into(), a - b - (c & 1)])
     });
-    check("LONGPROD (a, b, c)", 2, |[a, b, c, _]| pair((a * b + c).into()));
+    check("LONGPROD (a, b, c)", 2, |[a, b, c, _]| {
+        pair((a * b + c).into())
+    });
     check("LONGDIV (a, b, c)", 2, |[a, b, c, _]| {
         (a < c).then(|| vec![joined(a, b) / c as i128, joined(a, b) % c as i128])
     });
@@ -73,34 +93,55 @@ fn long_arithmetic() {
 
 #[test]
 fn shifts_and_rotations() {
-    check("SHIFTRIGHT (a, b, n)", 2, |[a, b, _, n]| pair(joined(a, b) >> n));
-    check("SHIFTLEFT (a, b, n)", 2, |[a, b, _, n]| pair(joined(a, b) << n));
+    check("SHIFTRIGHT (a, b, n)", 2, |[a, b, _, n]| {
+        pair(joined(a, b) >> n)
+    });
+    check("SHIFTLEFT (a, b, n)", 2, |[a, b, _, n]| {
+        pair(joined(a, b) << n)
+    });
     check("NORMALISE (a, b)", 3, |[a, b, ..]| {
         let places = (0..64).find(|n| joined(a, b) << n >= 1 << 63).unwrap_or(64);
         Some([vec![places], pair(joined(a, b) << places)?].concat())
     });
     let short = |n: u64| (n <= 32).then_some(n as u32);
-    check("ASHIFTRIGHT (a, n)", 1, |[a, .., n]| fitting(signed(a) >> short(n)?));
-    check("ASHIFTLEFT (a, n)", 1, |[a, .., n]| fitting(signed(a) << short(n)?));
+    check("ASHIFTRIGHT (a, n)", 1, |[a, .., n]| {
+        fitting(signed(a) >> short(n)?)
+    });
+    check("ASHIFTLEFT (a, n)", 1, |[a, .., n]| {
+        fitting(signed(a) << short(n)?)
+    });
     let word = |value: u32| Some(vec![value.into()]);
-    check("ROTATERIGHT (a, n)", 1, |[a, .., n]| word((a as u32).rotate_right(short(n)?)));
-    check("ROTATELEFT (a, n)", 1, |[a, .., n]| word((a as u32).rotate_left(short(n)?)));
+    check("ROTATERIGHT (a, n)", 1, |[a, .., n]| {
+        word((a as u32).rotate_right(short(n)?))
+    });
+    check("ROTATELEFT (a, n)", 1, |[a, .., n]| {
+        word((a as u32).rotate_left(short(n)?))
+    });
 }
 
 #[test]
 fn bits_and_cyclic_redundancy() {
-    check("BITCOUNT (a, n)", 1, |[a, .., n]| fitting((a.count_ones() + n as u32).into()));
-    check("BITREVWORD (a)", 1, |[a, ..]| Some(vec![(a as u32).reverse_bits().into()]));
+    check("BITCOUNT (a, n)", 1, |[a, .., n]| {
+        fitting((a.count_ones() + n as u32).into())
+    });
+    check("BITREVWORD (a)", 1, |[a, ..]| {
+        Some(vec![(a as u32).reverse_bits().into()])
+    });
     check("BITREVNBITS (a, n)", 1, |[a, .., n]| {
         (n <= 32).then(|| vec![(0..n).fold(0, |bits, i| bits << 1 | signed(a >> i & 1))])
     });
     // The remainder of polynomials over GF(2), by long division.
     let remainder = |dividend: i128, generator: u64| {
-        let step = |rest: i128, i| rest ^ ((rest >> (32 + i) & 1) * (joined(1, generator) << i));
+        let step =
+            |rest: i128, i: u32| rest ^ ((rest >> (32 + i) & 1) * (joined(1, generator) << i));
         Some(vec![(0..32).rev().fold(dividend, step)])
     };
-    check("CRCWORD (a, b, c)", 1, |[a, b, c, _]| remainder(joined(b, a), c));
-    check("CRCBYTE (a, b, c)", 1, |[a, b, c, _]| remainder(joined(b, a) >> 24, c));
+    check("CRCWORD (a, b, c)", 1, |[a, b, c, _]| {
+        remainder(joined(b, a), c)
+    });
+    check("CRCBYTE (a, b, c)", 1, |[a, b, c, _]| {
+        remainder(joined(b, a) >> 24, c)
+    });
 }
 
 #[test]
@@ -129,9 +170,14 @@ fn integers_of_every_width_to_and_from_strings() {
             };
             let expected: Vec<_> = values.iter().map(|&n| case(n)).collect();
             let input: Vec<_> = expected.iter().map(|case| case.0.clone()).collect();
-            for (line, (text, error, n, back)) in for_each_line(&body, &input).iter().zip(expected) {
+            for (line, (text, error, n, back)) in for_each_line(&body, &input).iter().zip(expected)
+            {
                 let (read, written) = line.split_once('=').unwrap();
-                assert_eq!(numbers(read), [error.into(), n as u64], "{kind}{bits} {text}");
+                assert_eq!(
+                    numbers(read),
+                    [error.into(), n as u64],
+                    "{kind}{bits} {text}"
+                );
                 assert_eq!(written, back);
             }
         }

@@ -16,8 +16,16 @@ pub(super) struct Real {
 }
 
 pub(super) const REALS: [Real; 2] = [
-    Real { bits: 32, fraction_bits: 23, prefix: "" },
-    Real { bits: 64, fraction_bits: 52, prefix: "D" },
+    Real {
+        bits: 32,
+        fraction_bits: 23,
+        prefix: "",
+    },
+    Real {
+        bits: 64,
+        fraction_bits: 52,
+        prefix: "D",
+    },
 ];
 
 impl Real {
@@ -76,7 +84,11 @@ impl Real {
         let (mut below, mut above) = (0, self.infinity());
         while above - below > 1 {
             let middle = below + (above - below) / 2;
-            *(if scaled(middle) <= *units { &mut below } else { &mut above }) = middle;
+            *(if scaled(middle) <= *units {
+                &mut below
+            } else {
+                &mut above
+            }) = middle;
         }
         let away = match (mode, (units * 2u8).cmp(&(scaled(below) + scaled(above)))) {
             _ if scaled(below) == *units => false,
@@ -92,13 +104,21 @@ impl Real {
 fn every_operation_rounds_exactly_in_every_mode() {
     for real in REALS {
         let (mut cases, n) = (Cases(3), real.bits);
-        let row = |i: u64| [real.case(&mut cases), real.case(&mut cases), i % 4, i / 4 % 4];
+        let row = |i: u64| {
+            [
+                real.case(&mut cases),
+                real.case(&mut cases),
+                i % 4,
+                i / 4 % 4,
+            ]
+        };
         let body = format!(
             "REAL{n} r :\nSEQ\n  error, r := IEEE{n}OP (REAL{n}S[0], ints[2], ints[3], REAL{n}S[1])\n  \
              put (INT error)\n  put.REAL{n} (r)\n  \
              put.REAL{n} (REAL{n}OP (REAL{n}S[0], ints[3], REAL{n}S[1]))"
         );
-        for (row @ [x, y, mode, op], actual) in evaluate(&body, &Vec::from_iter((0..3200).map(row))) {
+        for (row @ [x, y, mode, op], actual) in evaluate(&body, &Vec::from_iter((0..3200).map(row)))
+        {
             let (x, y, one) = (real.exact(x), real.exact(y), BigInt::from(1));
             let (units, divisor) = match op {
                 0 => (x + y, one),
@@ -110,7 +130,9 @@ fn every_operation_rounds_exactly_in_every_mode() {
                 true => u64::from(mode == 3) * real.sign(),
                 false => real.round(units.clone(), divisor.clone(), mode),
             });
-            let overflow = [directed, nearest].iter().any(|&r| real.value(r).is_infinite());
+            let overflow = [directed, nearest]
+                .iter()
+                .any(|&r| real.value(r).is_infinite());
             assert_eq!(actual, [overflow.into(), directed, nearest], "{row:X?}");
         }
     }
@@ -121,7 +143,13 @@ fn remainders_and_scaling_are_exact() {
     for real in REALS {
         let (mut cases, n, d) = (Cases(4), real.bits, real.prefix);
         let reach = u64::from(real.scale());
-        let row = |_| [real.case(&mut cases), real.case(&mut cases), cases.below(2 * reach)];
+        let row = |_| {
+            [
+                real.case(&mut cases),
+                real.case(&mut cases),
+                cases.below(2 * reach),
+            ]
+        };
         let body = format!(
             "put.REAL{n} (REAL{n}REM (REAL{n}S[0], REAL{n}S[1]))\n\
              put.REAL{n} ({d}SCALEB (REAL{n}S[0], ints[2] - {reach}))"
@@ -132,7 +160,11 @@ fn remainders_and_scaling_are_exact() {
             let odd = ((&x - &rest) / &y).bit(0);
             let half = (rest.magnitude() * 2u8).cmp(y.magnitude());
             assert!(half.is_lt() || (half.is_eq() && !odd), "{row:X?}");
-            assert_eq!(actual[1], real.round(x << power, BigInt::from(1) << reach, 1), "{row:X?}");
+            assert_eq!(
+                actual[1],
+                real.round(x << power, BigInt::from(1) << reach, 1),
+                "{row:X?}"
+            );
         }
     }
 }
@@ -144,7 +176,10 @@ fn elementary_functions_agree_with_the_system_to_two_bits() {
         ("ALOG (x)", |x, _| x.ln()),
         ("ALOG10 (x)", |x, _| x.log10()),
         ("EXP (x)", |x, _| x.exp()),
-        ("POWER (x, y)", |x, y| if x < 0.0 { f64::NAN } else { x.powf(y) }),
+        (
+            "POWER (x, y)",
+            |x, y| if x < 0.0 { f64::NAN } else { x.powf(y) },
+        ),
         ("SIN (x)", |x, _| x.sin()),
         ("COS (x)", |x, _| x.cos()),
         ("TAN (x)", |x, _| x.tan()),
@@ -173,9 +208,15 @@ fn elementary_functions_agree_with_the_system_to_two_bits() {
             for ((call, oracle), actual) in functions.into_iter().zip(results) {
                 let agrees = match oracle(x, y) {
                     expected if expected.is_nan() => real.value(actual).is_nan(),
-                    expected => real.nearest(expected).abs_diff(actual) <= u64::from(n / 64 * 2 + 1),
+                    expected => {
+                        real.nearest(expected).abs_diff(actual) <= u64::from(n / 64 * 2 + 1)
+                    }
                 };
-                assert!(agrees, "{d}{call} of {x:e}, {y:e} gave {:e}", real.value(actual));
+                assert!(
+                    agrees,
+                    "{d}{call} of {x:e}, {y:e} gave {:e}",
+                    real.value(actual)
+                );
             }
         }
     }
