@@ -19,3 +19,5 @@ pub mod job_process;
 mod link;
 mod mesh;
 mod observe;
+#[cfg(test)]
+mod simulation;

@@ -6,9 +6,7 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use occrun_proto::bytecode::{ConsoleChannel, ProcessorId};
-use occrun_proto::job::{
-    Connect, Connected, Load, NodeId, Status, Stopped, Stream, to_job::Message,
-};
+use occrun_proto::job::{Connect, Connected, Load, NodeId, Stopped, Stream, to_job::Message};
 use occrun_vm::Machine;
 
 use super::host::{Node, lock};
@@ -28,8 +26,6 @@ pub(super) struct Running {
     workers: Option<JoinHandle<()>>,
     /// Whether the launcher has said where everything is.
     is_mapped: bool,
-    /// The status that the launcher has last been given.
-    reported: Option<Status>,
     observer: Observer,
 }
 
@@ -69,7 +65,6 @@ impl Running {
             machine,
             workers,
             is_mapped: false,
-            reported: None,
             observer,
         })
     }
@@ -177,13 +172,13 @@ impl Running {
     ///
     /// Whatever wakes a process from outside does so under the lock, and is counted under it. So
     /// the counts and the machine's state are of one moment.
-    fn report_status(&mut self, round: u64) {
+    fn report_status(&self, round: u64) {
         let mut state = lock(&self.node.state);
-        let status = state.links.status(self.machine.is_quiescent());
-        if self.is_mapped && (round != 0 || (status.idle && self.reported != Some(status))) {
-            self.reported = Some(status);
+        if self.is_mapped
+            && let Some(status) = state.links.status(round, self.machine.is_quiescent())
+        {
             state.links.drain_console(&*self.node.report);
-            (self.node.report)(Status { round, ..status }.into());
+            (self.node.report)(status.into());
         }
     }
 

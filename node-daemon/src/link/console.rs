@@ -8,9 +8,6 @@ use occrun_vm::LinkId;
 /// On the keyboard, the end of input; on the screen and error channels, a flush.
 const MARK: u8 = 0xFF;
 
-/// The most bytes of one stream that the launcher may have yet to deal with.
-const CREDIT: u64 = 256 << 10;
-
 /// Output is not gathered past this many bytes.
 const BATCH: usize = 32 << 10;
 
@@ -30,6 +27,7 @@ struct Port {
 #[derive(Debug, Default)]
 pub(super) struct Console {
     ports: [Port; 5],
+    credit: u64,
     /// What has been output, in order across the streams.
     output: Vec<Output>,
     gathered: usize,
@@ -46,6 +44,13 @@ enum Keyboard {
 }
 
 impl Console {
+    pub(super) fn new(credit: u64) -> Console {
+        Console {
+            credit,
+            ..Console::default()
+        }
+    }
+
     pub(super) fn attach(&mut self, stream: Stream, link: LinkId) {
         self.ports[stream as usize].link = Some(link);
     }
@@ -91,7 +96,8 @@ impl Console {
         if stream == Stream::ToServer && !replies.is_empty() {
             return 0;
         }
-        CREDIT.saturating_sub(self.ports[stream as usize].outstanding) as usize
+        self.credit
+            .saturating_sub(self.ports[stream as usize].outstanding) as usize
     }
 
     pub(super) fn credit(&mut self, stream: Stream, bytes: u64) {
@@ -101,7 +107,9 @@ impl Console {
 
     /// Whether some stream is out of credit, which the launcher will send in time.
     pub(super) fn awaits_credit(&self) -> bool {
-        self.ports.iter().any(|port| port.outstanding >= CREDIT)
+        self.ports
+            .iter()
+            .any(|port| port.outstanding >= self.credit)
     }
 
     pub(super) fn input(&mut self, stream: Stream, bytes: &[u8], end: bool) {

@@ -27,7 +27,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use occrun_proto::bytecode::SiteId;
-use occrun_proto::job::{LinkStatistics, NodeId, Stream};
+use occrun_proto::job::{LinkStatistics, NodeId, Status, Stream};
 use occrun_vm::LinkId;
 use rustc_hash::FxHashMap;
 
@@ -89,6 +89,8 @@ pub(crate) struct Limits {
     pub(crate) budget: u64,
     /// The most sites, and the most held-back acknowledgements, that one link remembers.
     pub(crate) history: usize,
+    /// The most bytes of one console stream that the launcher may have yet to deal with.
+    pub(crate) credit: u64,
 }
 
 impl Default for Limits {
@@ -98,6 +100,7 @@ impl Default for Limits {
             reserve: 16 << 10,
             budget: 64 << 20,
             history: 1 << 15,
+            credit: 256 << 10,
         }
     }
 }
@@ -127,6 +130,8 @@ pub(crate) struct Exchange<R: Runtime> {
     decoders: Vec<[Decoder; 2]>,
     /// Bytes from other nodes, and messages from the launcher.
     received: u64,
+    /// The status that the launcher was last given.
+    reported: Option<Status>,
     /// Bytes that were output here and are not yet taken.
     under_way: u64,
     /// Links that may be able to move on.
@@ -162,10 +167,11 @@ impl<R: Runtime> Exchange<R> {
             ids: FxHashMap::default(),
             serial: 0,
             spare_words: Vec::new(),
-            console: Console::default(),
+            console: Console::new(settings.limits.credit),
             outbox: Outbox::new(settings.nodes),
             decoders: (0..settings.nodes).map(|_| Default::default()).collect(),
             received: 0,
+            reported: None,
             under_way: 0,
             changed: Vec::new(),
             owing: Vec::new(),
@@ -184,7 +190,7 @@ impl<R: Runtime> Exchange<R> {
     }
 
     /// Whether some process waits to input from a console stream.
-    pub(crate) fn awaits(&self, stream: Stream) -> bool {
+    fn awaits(&self, stream: Stream) -> bool {
         let mut readers = self.links.values().filter_map(|link| link.reader.as_ref());
         readers.any(|reader| reader.source == Some(stream) && reader.is_awaited())
     }

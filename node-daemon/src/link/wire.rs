@@ -184,17 +184,21 @@ impl<R: Runtime> Exchange<R> {
         self.console.drain(report);
     }
 
-    /// Whether the node can do anything more by itself, given whether its processes can. Drain
-    /// the console before this goes to the launcher.
-    pub(crate) fn status(&mut self, quiescent: bool) -> Status {
+    /// The answer to a probe or, with round 0, news of an idle node, if there is any. `quiescent`
+    /// says that no process can run or awaits a time. Drain the console before sending it.
+    pub(crate) fn status(&mut self, round: u64, quiescent: bool) -> Option<Status> {
         self.report_all();
         let idle = quiescent && !self.console.awaits_credit() && !self.awaits(Stream::Keyboard);
-        Status {
+        let status = Status {
             round: 0,
             idle,
             sent: self.outbox.total(),
             received: self.received,
             awaits_server: idle && self.awaits(Stream::FromServer),
-        }
+        };
+        (round != 0 || (idle && self.reported != Some(status))).then(|| {
+            self.reported = Some(status);
+            Status { round, ..status }
+        })
     }
 }
