@@ -56,19 +56,6 @@ impl Failed {
     }
 }
 
-impl LinkStatistics {
-    /// Adds what was seen of another link of the same name.
-    pub fn absorb(&mut self, other: LinkStatistics) {
-        self.name = other.name;
-        self.messages = self.messages.saturating_add(other.messages);
-        self.bytes = self.bytes.saturating_add(other.bytes);
-        self.output_blocked_ns = self
-            .output_blocked_ns
-            .saturating_add(other.output_blocked_ns);
-        self.input_blocked_ns = self.input_blocked_ns.saturating_add(other.input_blocked_ns);
-    }
-}
-
 /// Lets each message be sent as `message.into()`.
 macro_rules! wrap {
     ($outer:ident, $module:ident: $($name:ident),*) => {$(

@@ -57,7 +57,7 @@ pub enum Action {
     /// long with [`Coordinator::node_lost`].
     Stopping,
     /// Every node has stopped or is lost, and all output has been given.
-    Finished(Outcome, Vec<job::LinkStatistics>),
+    Finished(Outcome, ()),
 }
 
 /// How a job ended.
@@ -108,7 +108,6 @@ pub struct Coordinator {
     quiescence: Quiescence,
     /// Snapshots asked for by [`Coordinator::snapshot`] and not yet given.
     views_wanted: usize,
-    statistics: BTreeMap<String, job::LinkStatistics>,
     actions: VecDeque<Action>,
 }
 
@@ -123,7 +122,6 @@ impl Coordinator {
             mapping: plan.mapping,
             quiescence: Quiescence::new(count),
             views_wanted: 0,
-            statistics: BTreeMap::new(),
             actions: VecDeque::new(),
         };
         for (node, NodePlan { load, addresses }) in (0..).zip(plan.nodes) {
@@ -187,7 +185,7 @@ impl Coordinator {
             }
             Message::Status(status) => self.status(node, &status),
             Message::Snapshot(snapshot) => self.snapshot_taken(node, snapshot),
-            Message::Stopped(stopped) => self.stopped(node, stopped.links),
+            Message::Stopped(_) => self.node_lost(node, "it stopped the job".into()),
             Message::LostPeer(lost) => self.end(Outcome::LinkFailed(node, lost)),
             Message::Aborted(aborted) => self.end(Outcome::NodeFailed(node, aborted.reason)),
         }
@@ -376,23 +374,12 @@ impl Coordinator {
         }
     }
 
-    fn stopped(&mut self, node: NodeId, links: Vec<job::LinkStatistics>) {
-        for link in links {
-            self.statistics
-                .entry(link.name.clone())
-                .or_default()
-                .absorb(link);
-        }
-        self.node_lost(node, "it stopped the job".into());
-    }
-
     fn finish_if_stopped(&mut self) {
         if self.nodes.iter().all(|node| node.stopped)
             && let Phase::Stopping(outcome) = std::mem::replace(&mut self.phase, Phase::Finished)
         {
-            let statistics = std::mem::take(&mut self.statistics).into_values().collect();
             self.actions
-                .push_back(Action::Finished(outcome, statistics));
+                .push_back(Action::Finished(outcome, ()));
         }
     }
 }

@@ -188,7 +188,7 @@ impl Host for Node {
     }
 
     fn settle(&self, machine: &Machine, process: Process) -> Step {
-        let step = self.act(|state| (state.links.settle(machine, process), Haste::IfComputing));
+        let step = self.act(|state| (state.links.settle(process), Haste::IfComputing));
         self.step(machine, step)
     }
 

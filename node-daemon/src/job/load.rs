@@ -81,7 +81,6 @@ pub(super) fn load(
         nodes,
         run_ahead,
         limits,
-        timed: load.statistics,
     });
     links.ledger = observer.ledger.clone();
     let state = State {

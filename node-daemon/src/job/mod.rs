@@ -57,7 +57,7 @@ impl Job {
                 }
                 .into(),
             );
-            report(Stopped::default().into());
+            report(Stopped {}.into());
         }
         Job { commands }
     }
@@ -85,7 +85,7 @@ fn serve(inbox: &mpsc::Receiver<Command>, commands: &mpsc::Sender<Command>, repo
         Command::Stirred => None,
     });
     match messages.next().flatten() {
-        Some(Message::Stop(_)) => return report(Stopped::default().into()),
+        Some(Message::Stop(_)) => return report(Stopped {}.into()),
         Some(Message::Load(load)) => match contain(|| Running::load(load, commands, report)) {
             Ok(running) => match contain(|| Ok(running.serve(inbox))) {
                 Ok(()) => return,
@@ -96,7 +96,7 @@ fn serve(inbox: &mpsc::Receiver<Command>, commands: &mpsc::Sender<Command>, repo
         _ => abort("the job was not given an image first".into()),
     }
     messages.find(|message| matches!(message, Some(Message::Stop(_))));
-    report(Stopped::default().into());
+    report(Stopped {}.into());
 }
 
 /// Turns a panic into an error, so that the launcher is not left waiting.

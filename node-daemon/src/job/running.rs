@@ -98,8 +98,7 @@ impl Running {
         if self.observer.is_wanted {
             self.node.tell(self.observer.observe(&self.machine, true));
         }
-        let links = lock(&self.node.state).links.take_statistics();
-        self.node.tell(Stopped { links });
+        self.node.tell(Stopped {});
     }
 
     fn handle(&mut self, message: Option<Message>) -> Result<(), String> {

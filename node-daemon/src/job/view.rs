@@ -76,13 +76,22 @@ fn describe(
     debt: Option<&(LinkKey, SiteId)>,
     names: &Names<'_>,
 ) -> Option<job::Process> {
+    let path = view.path.iter().map(|step| job::Step {
+        site: step.site.0,
+        branch: step.branch.map(|(branch, _)| branch),
+        replica: step.branch.map_or(0, |(_, replica)| replica),
+    });
     let mut process = job::Process {
+        path: path.collect(),
         processor: view.processor.map(|id| id.0),
         ..Default::default()
     };
     if let Some(&(key, site)) = debt {
         process.set_activity(Activity::Output);
         process.site = site.0;
+        // Since that output it may have left a call or entered one, but never a `PAR`.
+        let branch = process.path.iter().rposition(|step| step.branch.is_some());
+        process.path.truncate(branch.map_or(0, |branch| branch + 1));
         process
             .channels
             .extend(names.words.get(&key).map(|&word| names.describe(word)));
@@ -99,7 +108,6 @@ fn describe(
     };
     process.set_activity(activity);
     process.site = view.site.or(view.path.last().map(|step| step.site))?.0;
-    process.calls = view.path.iter().rev().map(|step| step.site.0).collect();
     process.channels = channels
         .iter()
         .take(MAX_GUARDS)

@@ -1,8 +1,5 @@
 //! The VM as the link protocol's runtime.
 
-use std::sync::LazyLock;
-use std::time::Instant;
-
 use occrun_proto::bytecode::SiteId;
 use occrun_vm::{Alternative, Channel, Debt, LinkId, Machine, Process, ProcessId};
 
@@ -83,10 +80,5 @@ impl Runtime for Machine {
 
     fn unmark(&self, word: Channel) {
         self.unmark(word);
-    }
-
-    fn nanoseconds(&self) -> u64 {
-        static EPOCH: LazyLock<Instant> = LazyLock::new(Instant::now);
-        EPOCH.elapsed().as_nanos() as u64
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use occrun_proto::bytecode::SiteId;
-use occrun_proto::job::{LinkStatistics, NodeId, Stream};
+use occrun_proto::job::{NodeId, Stream};
 use occrun_vm::LinkId;
 
 use super::inbox::Inbox;
@@ -25,7 +25,7 @@ pub(super) struct Link<R: Runtime> {
     pub(super) loans: u32,
     /// The console stream that one of its ends is, on the first node.
     pub(super) console: Option<Stream>,
-    pub(super) statistics: LinkStatistics,
+    pub(super) name: String,
 }
 
 impl<R: Runtime> Link<R> {
@@ -39,10 +39,7 @@ impl<R: Runtime> Link<R> {
             hint: None,
             loans: 0,
             console: None,
-            statistics: LinkStatistics {
-                name,
-                ..LinkStatistics::default()
-            },
+            name,
         }
     }
 
@@ -77,7 +74,6 @@ pub(super) struct Writer<P> {
     /// Inputs that the process made while it ran ahead, in order.
     pub(super) held: VecDeque<HeldBack>,
     pub(super) waiter: Option<(P, Waiting)>,
-    pub(super) blocked_since: Option<u64>,
 }
 
 /// Why a process waits at an output end.
@@ -106,7 +102,6 @@ impl<P> Writer<P> {
             sites: VecDeque::new(),
             held: VecDeque::new(),
             waiter: None,
-            blocked_since: None,
         }
     }
 
@@ -123,7 +118,7 @@ impl<P> Writer<P> {
 
     /// Notes that the bytes before `offset` are taken, and says how many are news.
     pub(super) fn acknowledge(&mut self, offset: Offset) -> u64 {
-        let news = offset.saturating_sub(self.taken);
+        let news = offset.min(self.sent).saturating_sub(self.taken);
         self.taken += news;
         self.forget_sites();
         news
@@ -153,7 +148,6 @@ pub(super) struct Reader<R: Runtime> {
     pub(super) owes: bool,
     pub(super) waiter: Option<R::Process>,
     pub(super) alternatives: Vec<R::Alternative>,
-    pub(super) blocked_since: Option<u64>,
 }
 
 impl<R: Runtime> Reader<R> {
@@ -168,7 +162,6 @@ impl<R: Runtime> Reader<R> {
             owes: false,
             waiter: None,
             alternatives: Vec::new(),
-            blocked_since: None,
         }
     }
 

@@ -57,7 +57,7 @@ impl<R: Runtime> Exchange<R> {
             link.lent_to.push(to);
         }
         Ok(Loan {
-            name: link.statistics.name.clone(),
+            name: link.name.clone(),
             ..loan
         })
     }
@@ -144,7 +144,7 @@ impl<R: Runtime> Exchange<R> {
             link: link.key.0,
             ..Loan::default()
         };
-        let shared = |link: &Link<R>, end| LoanError::Shared(link.statistics.name.clone(), end);
+        let shared = |link: &Link<R>, end| LoanError::Shared(link.name.clone(), end);
         if direction == Direction::Output {
             let is_console = link.is_console_input();
             let free = |w: &mut Writer<_>| w.waiter.is_none() && w.is_settled() && !is_console;

@@ -22,12 +22,11 @@ mod transfer;
 mod watch;
 mod wire;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use occrun_proto::bytecode::SiteId;
-use occrun_proto::job::{LinkStatistics, NodeId, Status, Stream};
+use occrun_proto::job::{NodeId, Status, Stream};
 use occrun_vm::LinkId;
 use rustc_hash::FxHashMap;
 
@@ -112,8 +111,6 @@ pub(crate) struct Settings {
     pub(crate) nodes: u32,
     pub(crate) run_ahead: RunAhead,
     pub(crate) limits: Limits,
-    /// Whether to time how long processes are blocked.
-    pub(crate) timed: bool,
 }
 
 /// All the links of one node.
@@ -145,8 +142,6 @@ pub(crate) struct Exchange<R: Runtime> {
     wakes: Vec<Wake<R>>,
     /// How many processes and `ALT`s have been woken.
     woken: u64,
-    /// The statistics of links that are gone, by name.
-    past: BTreeMap<String, LinkStatistics>,
     /// Is told of links as they come and go, if the job is observed.
     pub(crate) ledger: Option<Arc<Ledger>>,
 }
@@ -179,7 +174,6 @@ impl<R: Runtime> Exchange<R> {
             passing: Vec::new(),
             wakes: Vec::new(),
             woken: 0,
-            past: BTreeMap::new(),
             ledger: None,
         }
     }
@@ -199,7 +193,7 @@ impl<R: Runtime> Exchange<R> {
         self.links.values().map(|link| LinkView {
             key: link.key,
             word: link.word,
-            name: &link.statistics.name,
+            name: &link.name,
             is_console: link.console.is_some(),
         })
     }
@@ -232,17 +226,9 @@ impl<R: Runtime> Exchange<R> {
             None => link.writer.is_some() && link.hint.unwrap_or(link.towards_reader()) == peer,
         };
         let links = self.links.values().map(|link| &**link).filter(joins);
-        let mut names: Vec<_> = links.map(|link| link.statistics.name.clone()).collect();
+        let mut names: Vec<_> = links.map(|link| link.name.clone()).collect();
         names.sort();
         names
-    }
-
-    /// What the links have carried, by name. The job must have stopped.
-    pub(crate) fn take_statistics(&mut self) -> Vec<LinkStatistics> {
-        for link in self.links.values_mut() {
-            remember(&mut self.past, std::mem::take(&mut link.statistics));
-        }
-        std::mem::take(&mut self.past).into_values().collect()
     }
 
     /// Adds a link, and marks its word.
@@ -253,7 +239,7 @@ impl<R: Runtime> Exchange<R> {
                 break LinkId(self.serial as u32);
             }
         };
-        self.note(|ledger| ledger.opened(id, link.key, &link.statistics.name));
+        self.note(|ledger| ledger.opened(id, link.key, &link.name));
         runtime.mark(link.word, id);
         self.ids.insert(link.key, id);
         self.links.insert(id, Box::new(link));
@@ -276,12 +262,5 @@ impl<R: Runtime> Exchange<R> {
             self.wakes
                 .extend(reader.alternatives.into_iter().map(Wake::Signal));
         }
-        remember(&mut self.past, link.statistics);
-    }
-}
-
-fn remember(past: &mut BTreeMap<String, LinkStatistics>, link: LinkStatistics) {
-    if link.messages > 0 || link.input_blocked_ns > 0 {
-        past.entry(link.name.clone()).or_default().absorb(link);
     }
 }

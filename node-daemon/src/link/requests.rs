@@ -18,7 +18,7 @@ impl<R: Runtime> Exchange<R> {
         process: R::Process,
     ) -> Step<R::Process> {
         if self.debt_of(&process).is_some_and(|(debt, _)| debt != id) {
-            return self.settle(runtime, process);
+            return self.settle(process);
         }
         let Some(link) = self.links.get_mut(&id) else {
             return Step::Retry(process);
@@ -34,8 +34,6 @@ impl<R: Runtime> Exchange<R> {
         if let Some(site) = process.site() {
             writer.note_site(site);
         }
-        link.statistics.messages += u64::from(!process.has_more());
-        link.statistics.bytes += process.remaining() as u64;
         let caller = process.id();
         writer.waiter = Some((process, Waiting::Output));
         self.answer(runtime, id, caller)
@@ -48,7 +46,7 @@ impl<R: Runtime> Exchange<R> {
         process: R::Process,
     ) -> Step<R::Process> {
         if !self.may_input(id, &process) {
-            return self.settle(runtime, process);
+            return self.settle(process);
         }
         let Some(link) = self.links.get_mut(&id) else {
             return Step::Retry(process);
@@ -67,14 +65,13 @@ impl<R: Runtime> Exchange<R> {
     }
 
     /// Holds a process until its outputs have been taken.
-    pub(crate) fn settle(&mut self, runtime: &R, mut process: R::Process) -> Step<R::Process> {
+    pub(crate) fn settle(&mut self, mut process: R::Process) -> Step<R::Process> {
         let id = self.debt_of(&process).map(|(id, _)| id);
         let writer = id.and_then(|id| self.links.get_mut(&id)?.writer.as_mut());
         match writer {
             Some(writer) if writer.waiter.is_some() => Step::Shared(process),
             Some(writer) => {
                 writer.waiter = Some((process, Waiting::Settling));
-                writer.blocked_since = self.settings.timed.then(|| runtime.nanoseconds());
                 Step::Held
             }
             None => {
@@ -117,7 +114,6 @@ impl<R: Runtime> Exchange<R> {
             return Some(alternative);
         };
         reader.alternatives.push(alternative);
-        reader.blocked_since = self.settings.timed.then(|| runtime.nanoseconds());
         None
     }
 
@@ -129,7 +125,6 @@ impl<R: Runtime> Exchange<R> {
     ) -> Option<R::Alternative> {
         let reader = self.links.get_mut(&id)?.reader.as_mut()?;
         let position = reader.alternatives.iter().position(is_it)?;
-        reader.blocked_since = None;
         Some(reader.alternatives.swap_remove(position))
     }
 

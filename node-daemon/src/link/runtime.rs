@@ -33,9 +33,6 @@ pub(crate) trait Runtime {
     fn link_of(&self, word: Self::Word) -> Option<LinkId>;
     fn mark(&self, word: Self::Word, link: LinkId);
     fn unmark(&self, word: Self::Word);
-
-    /// The time, for statistics alone.
-    fn nanoseconds(&self) -> u64;
 }
 
 /// What became of a process that asked for something.

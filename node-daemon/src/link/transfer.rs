@@ -43,12 +43,12 @@ impl<R: Runtime> Exchange<R> {
             if writes {
                 self.push(id);
             }
-            if !(reads && self.serve(runtime, id)) {
+            if !(reads && self.serve(id)) {
                 break;
             }
         }
         if writes {
-            self.release(runtime, id);
+            self.release(id);
         }
         if may_retire
             && self.links[&id]
@@ -94,7 +94,7 @@ impl<R: Runtime> Exchange<R> {
     }
 
     /// Gives what has come to whatever waits for it. Says whether a writer here has been told.
-    fn serve(&mut self, runtime: &R, id: LinkId) -> bool {
+    fn serve(&mut self, id: LinkId) -> bool {
         let Some(link) = self.links.get_mut(&id) else {
             return false;
         };
@@ -127,10 +127,6 @@ impl<R: Runtime> Exchange<R> {
                 .extend(reader.alternatives.drain(..).map(Wake::Signal));
         } else if reader.source == Some(Stream::Keyboard) && reader.is_awaited() {
             needs = Some(reader.inbox.end() + 1);
-        }
-        if self.settings.timed {
-            let (waits, total) = (reader.is_awaited(), &mut link.statistics.input_blocked_ns);
-            time_wait(runtime, waits, &mut reader.blocked_since, total);
         }
         let taken = reader.inbox.start();
 
@@ -215,7 +211,7 @@ impl<R: Runtime> Exchange<R> {
     }
 
     /// Lets go of what waited for outputs that are now pushed or taken.
-    fn release(&mut self, runtime: &R, id: LinkId) {
+    fn release(&mut self, id: LinkId) {
         let Some(link) = self.links.get_mut(&id) else {
             return;
         };
@@ -224,13 +220,15 @@ impl<R: Runtime> Exchange<R> {
         };
         let settled = writer.is_settled();
         let remembers = writer.sites.len() < self.settings.limits.history;
+        // An extended input that spans several items takes none until it has seen them all.
+        let is_wanted = writer.wanted > writer.sent;
         let run_ahead = self.settings.run_ahead;
         let free = writer
             .waiter
             .take_if(|(process, waiting)| match (*waiting, run_ahead) {
                 (Waiting::Settling, _) => settled,
                 (Waiting::Output, _) if process.remaining() > 0 => false,
-                (Waiting::Output, RunAhead::Never) => settled,
+                (Waiting::Output, RunAhead::Never) => settled || (is_wanted && process.has_more()),
                 (Waiting::Output, RunAhead::WithinMessage) => settled || process.has_more(),
                 (Waiting::Output, RunAhead::Always) => settled || remembers,
             });
@@ -240,13 +238,6 @@ impl<R: Runtime> Exchange<R> {
                 Waiting::Output => Wake::Resume(process),
                 Waiting::Settling => Wake::Retry(process),
             });
-        }
-        if self.settings.timed {
-            let (waits, total) = (
-                writer.waiter.is_some(),
-                &mut link.statistics.output_blocked_ns,
-            );
-            time_wait(runtime, waits, &mut writer.blocked_since, total);
         }
         if !writer.held.is_empty() {
             self.release_held(id);
@@ -300,13 +291,4 @@ fn send<R: Runtime>(
         });
     }
     bytes.len() as u64
-}
-
-/// Starts the clock when an end begins to wait, and adds the time to `total` when it stops.
-fn time_wait(runtime: &impl Runtime, waits: bool, since: &mut Option<u64>, total: &mut u64) {
-    if waits {
-        since.get_or_insert_with(|| runtime.nanoseconds());
-    } else if let Some(since) = since.take() {
-        *total += runtime.nanoseconds().saturating_sub(since);
-    }
 }

@@ -114,7 +114,7 @@ impl<'a> World<'a> {
             1 => RunAhead::WithinMessage,
             _ => RunAhead::Always,
         };
-        let (nodes, timed) = (program.nodes, rng.bool());
+        let nodes = program.nodes;
         let node = |node| Node {
             vm: Scheduler::default(),
             links: Exchange::new(Settings {
@@ -122,7 +122,6 @@ impl<'a> World<'a> {
                 nodes,
                 run_ahead,
                 limits,
-                timed,
             }),
             sleepers: Vec::new(),
             orders: VecDeque::new(),
@@ -196,7 +195,7 @@ impl<'a> World<'a> {
                     );
                     self.is_reading = true;
                 }
-                Action::Finished(outcome, _) => return Some(outcome),
+                Action::Finished(outcome, ..) => return Some(outcome),
                 _ => {}
             }
         }
@@ -423,11 +422,7 @@ struct Seed(u64);
 impl Drop for Seed {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            eprintln!(
-                "seed {}: {:?}",
-                self.0,
-                Program::random(&mut Rng::with_seed(self.0))
-            );
+            eprintln!("the schedule that failed has the seed {}", self.0);
         }
     }
 }

@@ -8,7 +8,7 @@ use occrun_proto::peer::{Capture, Channel, Loan, Place};
 use occrun_vm::LinkId;
 use prost::Message;
 
-use super::World;
+use super::{Node, World};
 use super::program::{KEYBOARD, Op, SCREEN};
 use super::scheduler::{Item, Kind, Process, Task, Word};
 use crate::link::{LinkKey, Party, Runtime, Step};
@@ -164,7 +164,7 @@ impl World<'_> {
 
     fn settle(&mut self, index: usize, process: Process) {
         let node = &mut self.nodes[index];
-        let step = node.links.settle(&node.vm, process);
+        let step = node.links.settle(process);
         self.after(index, step);
     }
 
@@ -217,12 +217,9 @@ impl World<'_> {
             None => {
                 self.roles[role].has_ended = true;
                 if self.roles.iter().all(|role| role.has_ended) {
-                    let mut links = self.nodes.iter().flat_map(|node| node.links.views());
-                    assert!(
-                        links.all(|link| link.is_console),
-                        "a link outlived its channel"
-                    );
-                    self.nodes[node].tell(Terminated {});
+                    let is_clear = |node: &Node| node.links.views().all(|link| link.is_console);
+assert!(self.nodes.iter().all(is_clear), "a link outlived its channel");
+self.nodes[node].tell(Terminated {});
                 }
             }
         }

@@ -239,8 +239,4 @@ impl Runtime for Scheduler {
     fn unmark(&self, word: usize) {
         assert!(matches!(self.replace(word, Word::Empty), Word::Link(_)));
     }
-
-    fn nanoseconds(&self) -> u64 {
-        0
-    }
 }
