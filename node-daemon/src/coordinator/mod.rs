@@ -378,8 +378,7 @@ impl Coordinator {
         if self.nodes.iter().all(|node| node.stopped)
             && let Phase::Stopping(outcome) = std::mem::replace(&mut self.phase, Phase::Finished)
         {
-            self.actions
-                .push_back(Action::Finished(outcome, ()));
+            self.actions.push_back(Action::Finished(outcome, ()));
         }
     }
 }

@@ -8,9 +8,9 @@ use occrun_proto::peer::{Capture, Channel, Loan, Place};
 use occrun_vm::LinkId;
 use prost::Message;
 
-use super::{Node, World};
 use super::program::{KEYBOARD, Op, SCREEN};
 use super::scheduler::{Item, Kind, Process, Task, Word};
+use super::{Node, World};
 use crate::link::{LinkKey, Party, Runtime, Step};
 
 /// The kinds of message, which go in [`Place::par`].
@@ -218,8 +218,11 @@ impl World<'_> {
                 self.roles[role].has_ended = true;
                 if self.roles.iter().all(|role| role.has_ended) {
                     let is_clear = |node: &Node| node.links.views().all(|link| link.is_console);
-assert!(self.nodes.iter().all(is_clear), "a link outlived its channel");
-self.nodes[node].tell(Terminated {});
+                    assert!(
+                        self.nodes.iter().all(is_clear),
+                        "a link outlived its channel"
+                    );
+                    self.nodes[node].tell(Terminated {});
                 }
             }
         }
