@@ -4,8 +4,9 @@ use std::path::Path;
 
 use occrun_proto::bytecode::{FunctionId, Program, SourceFile, VerifyError};
 
-use crate::emit::{Behaviours, emit};
+use crate::emit::{Behaviour, Behaviours, emit};
 use crate::lower::{Lowered, lower};
+use crate::optimise::optimise;
 use crate::{
     Analysis, Checked, Diagnostic, Failure, MessageFormat, Options, SourceMap, SourceProvider, tree,
 };
@@ -70,11 +71,19 @@ fn generate(
     let Lowered {
         procedures,
         mut image,
-        sites,
+        mut sites,
         spans,
     } = lower(tree, &analysis, options.error_mode)?;
+    let procedures = match options.unoptimised {
+        true => procedures.into_iter().map(Some).collect(),
+        false => optimise(procedures, &image, &mut sites),
+    };
     let mut behaviours = Behaviours::default();
     for (procedure, id) in procedures.into_iter().zip(0..) {
+        let Some(procedure) = procedure else {
+            behaviours.push(Behaviour::default());
+            continue;
+        };
         let (function, behaviour) = emit(procedure, &behaviours);
         behaviours.push(behaviour);
         image.functions.insert(FunctionId(id), function);

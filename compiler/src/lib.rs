@@ -15,6 +15,7 @@ pub mod library;
 pub mod limits;
 mod lower;
 pub mod mapping;
+mod optimise;
 mod options;
 mod parser;
 pub mod placement;
@@ -35,7 +36,7 @@ pub use diagnostic::{Diagnostic, Failure, Label, MessageFormat, Severity};
 pub use explain::{Explainer, Location};
 pub use options::{Dialect, ErrorMode, Options};
 pub use source::{FileId, MemoryFiles, Position, SourceFile, SourceMap, SourceProvider, Span};
-pub use text::{Decoded, decode_text};
+pub use text::{Decoded, decode_text, look_alike};
 
 /// A program that obeys the rules of syntax, scope and type.
 #[derive(Debug)]

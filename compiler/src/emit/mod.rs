@@ -32,6 +32,7 @@ pub(crate) fn emit(procedure: Procedure, callees: &Behaviours) -> (Function, Beh
         callees,
         loops,
         current: BlockId(0),
+        cold: false,
         variables: Vec::new(),
         targets: HashMap::new(),
         schedule: Schedule::default(),
@@ -62,9 +63,23 @@ struct Emitter<'a> {
     callees: &'a Behaviours,
     loops: HashMap<Label, LoopBehaviour>,
     current: BlockId,
+    /// The code at hand can only fail.
+    cold: bool,
     variables: Vec<Reg>,
     targets: HashMap<Label, Target>,
     schedule: Schedule,
+}
+
+/// Whether control goes through a region to its failure, with no branch on the way.
+fn is_doomed(region: &[Statement]) -> bool {
+    let is_straight = |statement: &Statement| match statement {
+        Statement::Construct(inner) => {
+            let mut regions = inner.body.iter().flat_map(Statement::regions);
+            matches!(inner.shape, Shape::For(..)) && regions.next().is_none()
+        }
+        _ => statement.regions().next().is_none(),
+    };
+    matches!(region.last(), Some(Statement::Fail(_))) && region.iter().all(is_straight)
 }
 
 impl Emitter<'_> {
@@ -81,6 +96,7 @@ impl Emitter<'_> {
             instructions: Vec::new(),
             terminator,
             poll: None,
+            cold: self.cold,
         });
         id
     }
@@ -113,7 +129,11 @@ impl Emitter<'_> {
     fn arm(&mut self, region: &[Statement]) -> BlockId {
         let (from, start) = (self.current, self.block());
         self.current = start;
+        let was_cold = self.cold;
+        self.cold |= is_doomed(region);
+        self.function.blocks[start.index()].cold = self.cold;
         self.region(region);
+        self.cold = was_cold;
         self.current = from;
         start
     }
@@ -290,6 +310,9 @@ impl Emitter<'_> {
     /// The test is at the bottom. A loop that never blocks counts in 64 bits, as addresses need;
     /// one that blocks counts in 32, to keep its frame small.
     fn counted_loop(&mut self, construct: &Construct, counter: Counter, site: SiteId) {
+        if self.graph.as_int(counter.count) == Some(0) && construct.carried.is_empty() {
+            return;
+        }
         let wide = !self.loops[&construct.label].blocks;
         let ty = if wide { Type::I64 } else { Type::I32 };
         let [start, count] = [counter.start, counter.count].map(|n| self.graph.resize(ty, n));

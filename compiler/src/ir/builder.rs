@@ -65,6 +65,7 @@ impl Builder {
         self.prologue.append(&mut self.draft.statements);
         Procedure {
             code: self.prologue,
+            labels: self.jumps.len(),
             ..self.procedure
         }
     }
@@ -164,19 +165,13 @@ impl Builder {
     }
 
     pub(crate) fn load(&mut self, ty: Type, address: Value) -> Value {
-        self.define(ty, |to| Instruction::Load {
-            to,
-            address,
-            offset: 0,
-        })
+        let to = self.pinned(ty);
+        self.push(Statement::load(to, address));
+        to
     }
 
     pub(crate) fn store(&mut self, address: Value, value: Value) {
-        self.run(Instruction::Store {
-            value,
-            address,
-            offset: 0,
-        });
+        self.push(Statement::store(address, value));
     }
 
     /// Copies bytes between ranges that may overlap.

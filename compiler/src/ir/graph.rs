@@ -59,6 +59,7 @@ impl Op {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Graph {
     nodes: Vec<(Type, Op)>,
+    ages: Vec<u32>,
     shared: HashMap<(Type, Op), Value>,
 }
 
@@ -77,8 +78,26 @@ impl Graph {
 
     /// A new value, for a statement to define.
     pub(crate) fn pinned(&mut self, ty: Type) -> Value {
-        self.nodes.push((ty, Op::Pinned));
-        Reg(self.nodes.len() as u32 - 1)
+        self.insert(ty, Op::Pinned)
+    }
+
+    fn insert(&mut self, ty: Type, op: Op) -> Value {
+        let value = Reg(self.nodes.len() as u32);
+        let mut age = if op == Op::Pinned { value.0 + 1 } else { 0 };
+        op.for_each_operand(|operand| age = age.max(self.ages[operand.index()]));
+        self.nodes.push((ty, op));
+        self.ages.push(age);
+        value
+    }
+
+    pub(crate) fn values(&self) -> impl Iterator<Item = Value> {
+        (0..self.nodes.len() as u32).map(Reg)
+    }
+
+    /// How many values there were once the last pinned one that this depends on had been made.
+    /// So a value is the same throughout a loop if it is of less age than the loop's index.
+    pub(crate) fn age(&self, value: Value) -> usize {
+        self.ages[value.index()] as usize
     }
 
     /// The value of an operation, in its simplest form.
@@ -87,10 +106,7 @@ impl Graph {
         if let Some(&value) = self.shared.get(&(ty, op)) {
             return value;
         }
-        let value = self.fold(ty, op).unwrap_or_else(|| {
-            self.nodes.push((ty, op));
-            Reg(self.nodes.len() as u32 - 1)
-        });
+        let value = self.fold(ty, op).unwrap_or_else(|| self.insert(ty, op));
         self.shared.insert((ty, op), value);
         value
     }
@@ -207,8 +223,12 @@ impl Graph {
 
     /// Whether a real is neither infinite nor a NaN.
     pub(crate) fn is_finite(&mut self, value: Value) -> Value {
-        let magnitude = self.unary(UnaryOp::Abs, value);
-        let infinity = self.real(self.ty(value), f64::INFINITY);
-        self.compare(Comparison::Less, magnitude, infinity)
+        let zero = self.binary(BinaryOp::Subtract, value, value);
+        self.is_number(zero)
+    }
+
+    /// Whether a real is other than a NaN.
+    pub(crate) fn is_number(&mut self, value: Value) -> Value {
+        self.compare(Comparison::Equal, value, value)
     }
 }

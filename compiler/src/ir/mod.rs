@@ -43,6 +43,8 @@ pub(crate) struct Procedure {
     pub(crate) locals: u64,
     pub(crate) channels: Vec<ChannelDeclaration>,
     pub(crate) variables: Vec<Type>,
+    /// How many labels are taken.
+    pub(crate) labels: usize,
     pub(crate) graph: Graph,
     pub(crate) code: Region,
 }
@@ -133,6 +135,17 @@ pub(crate) struct Carried {
     pub(crate) result: Value,
 }
 
+impl Carried {
+    /// What a block carries.
+    pub(crate) fn out(result: Value) -> Carried {
+        Carried {
+            initial: result,
+            current: result,
+            result,
+        }
+    }
+}
+
 impl Shape {
     pub(crate) fn trips(self) -> Option<Trips> {
         match self {
@@ -143,6 +156,33 @@ impl Shape {
 }
 
 impl Statement {
+    pub(crate) fn load(to: Value, address: Value) -> Statement {
+        Statement::Do(Instruction::Load {
+            to,
+            address,
+            offset: 0,
+        })
+    }
+
+    pub(crate) fn store(address: Value, value: Value) -> Statement {
+        Statement::Do(Instruction::Store {
+            value,
+            address,
+            offset: 0,
+        })
+    }
+
+    /// The regions directly inside it, to change them.
+    pub(crate) fn regions_mut(&mut self) -> impl Iterator<Item = &mut Region> {
+        let (cases, last) = match self {
+            Statement::If { then, .. } => (&mut [][..], Some(then)),
+            Statement::Switch { cases, default, .. } => (&mut cases[..], Some(default)),
+            Statement::Construct(construct) => (&mut [][..], Some(&mut construct.body)),
+            _ => (&mut [][..], None),
+        };
+        cases.iter_mut().map(|case| &mut case.1).chain(last)
+    }
+
     /// The regions directly inside it.
     pub(crate) fn regions(&self) -> impl Iterator<Item = &Region> {
         let (cases, last) = match self {

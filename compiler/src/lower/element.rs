@@ -151,6 +151,7 @@ impl Lowering<'_> {
                 .compare(Comparison::LessOrEqualUnsigned, bound, limit);
             self.require(inside, FaultKind::Segment, &[start, count, length], span);
         }
+        self.code.assume_between(count, 0, i32::MAX.into());
         place.storage = self.advance(place.storage, start, &place.lengths[1..], &array.ty);
         place.lengths[0] = count;
         place

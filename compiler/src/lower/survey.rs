@@ -182,6 +182,7 @@ impl Walk<'_> {
                 .for_each(|&name| self.mention(name, false));
             return self.survey.tabled.extend(&placed.captures);
         }
+        let mut written = HashSet::new();
         for (position, branch) in par.branches.iter().enumerate() {
             let outer = self.take_uses(Uses::new());
             self.process(branch);
@@ -193,6 +194,14 @@ impl Walk<'_> {
                 .for_each(|(&name, &changed)| self.mention(name, changed));
             if !self.program.checks.usage {
                 self.exposed.extend(uses.keys());
+            }
+            // Of several processes that seem to change a scalar, the usage check has found that
+            // at most one does. The others must not hand back copies of it.
+            for (&name, &changed) in &uses {
+                let is_scalar = self.program[name].ty.scalar().is_some();
+                if changed && is_scalar && (par.replicator.is_some() || !written.insert(name)) {
+                    self.exposed.push(name);
+                }
             }
             self.survey.branches.insert((par.id, position), uses);
         }

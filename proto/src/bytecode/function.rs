@@ -53,6 +53,19 @@ impl Type {
         }
     }
 
+    /// The vector whose lanes are of this type.
+    pub fn vector(self) -> Type {
+        match self {
+            Type::I8 => Type::I8x16,
+            Type::I16 => Type::I16x8,
+            Type::I32 => Type::I32x4,
+            Type::I64 => Type::I64x2,
+            Type::F32 => Type::F32x4,
+            Type::F64 => Type::F64x2,
+            vector => vector,
+        }
+    }
+
     /// Whether the type has several lanes.
     pub fn is_vector(self) -> bool {
         self.lane() != self
@@ -125,6 +138,8 @@ pub struct Block {
     /// reports a process that it finds here as running at this site. A loop that is known to
     /// end within about a millisecond, or that communicates on every trip, needs none.
     pub poll: Option<SiteId>,
+    /// It seldom runs, so its code is best kept out of the way.
+    pub cold: bool,
 }
 
 /// How a block ends.

@@ -406,6 +406,32 @@ impl Instruction {
         for_each_read!(self, visit);
     }
 
+    /// Its position in the source, if it has one, to change it.
+    pub fn site_mut(&mut self) -> Option<&mut SiteId> {
+        use Instruction as I;
+        match self {
+            I::Checked { site, .. }
+            | I::Check {
+                fault: Fault { site, .. },
+                ..
+            }
+            | I::Call { site, .. }
+            | I::Output { site, .. }
+            | I::Input { site, .. }
+            | I::OutputBytes { site, .. }
+            | I::InputBytes { site, .. }
+            | I::Now { site, .. }
+            | I::Delay { site, .. }
+            | I::AltStart { site }
+            | I::AltWait { site }
+            | I::Par { site, .. }
+            | I::Place { site, .. }
+            | I::Yield { site }
+            | I::MemoryMap { site, .. } => Some(site),
+            _ => None,
+        }
+    }
+
     /// The registers that it sets.
     pub fn writes(&self) -> &[Reg] {
         writes!(self, std::slice::from_ref)

@@ -155,6 +155,12 @@ impl Translator<'_, '_> {
                 (IntCC::UnsignedLessThanOrEqual, FloatCC::LessThanOrEqual)
             }
         };
+        // Each of these takes one branch, where a test for equality takes two.
+        let reals = match reals {
+            FloatCC::Equal if left == right => FloatCC::Ordered,
+            FloatCC::NotEqual if left == right => FloatCC::Unordered,
+            other => other,
+        };
         match (real, unsigned) {
             (true, _) => self.builder.ins().fcmp(reals, left, right),
             (_, true) => self.builder.ins().icmp(integers.unsigned(), left, right),

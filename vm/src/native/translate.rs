@@ -56,6 +56,8 @@ pub(super) struct Translator<'t, 'b> {
     /// The other registers, which are set before they are read in the segment at hand.
     values: HashMap<Reg, Value>,
     functions: HashMap<FuncId, FuncRef>,
+    /// The segment at hand seldom runs.
+    cold: bool,
 }
 
 /// Emits the piece of a unit that starts at `entry`. The builder is in the function's first block.
@@ -95,6 +97,7 @@ pub(super) fn translate(
         variables: HashMap::new(),
         values: HashMap::new(),
         functions: HashMap::new(),
+        cold: false,
     };
     if unit.role == Role::Plain {
         (0..)
@@ -233,6 +236,9 @@ impl Translator<'_, '_> {
         self.builder
             .ins()
             .brif(condition, then, &[], otherwise, &[]);
+        if self.cold {
+            self.builder.set_cold_block(next);
+        }
         self.builder.seal_block(cold);
         self.builder.switch_to_block(cold);
         if rare(self) {
@@ -301,10 +307,23 @@ impl Translator<'_, '_> {
         }
     }
 
+    fn is_cold(&self, segment: SegmentId) -> bool {
+        let blocks = &self.unit.function.blocks;
+        let start = |block: &_| {
+            let index = blocks.element_offset(block).expect("it is one of them");
+            self.unit.flow.start(BlockId(index as u32))
+        };
+        blocks[blocks.partition_point(|block| start(block) <= segment) - 1].cold
+    }
+
     fn segment(&mut self, id: SegmentId) {
         let segment = &self.unit.flow.segments[id];
         self.builder.switch_to_block(self.blocks[&id]);
         self.values.clear();
+        self.cold = self.is_cold(id);
+        if self.cold {
+            self.builder.set_cold_block(self.blocks[&id]);
+        }
         if let Some(site) = segment.poll {
             self.poll(site);
         }
