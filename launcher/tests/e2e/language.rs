@@ -44,7 +44,7 @@ impl Test {
 
     /// The flags of each way in which it is run.
     fn ways(&self) -> Vec<&'static [&'static str]> {
-        let mut ways: Vec<&[&str]> = vec![&[]];
+        let mut ways: Vec<&[&str]> = vec![&[], &["--no-optimise"]];
         let is_placement = |line: &str| line.trim_start().starts_with("PROCESSOR");
         if self.source.lines().any(is_placement) {
             ways.push(&["--nodes", "3"]);
