@@ -173,7 +173,13 @@ impl Partition {
         let mut joined: Vec<usize> = (0..self.home.len())
             .filter(|&vertex| self.home[vertex] == Some(node))
             .collect();
-        let mut seeds = self.homeless().collect::<Vec<_>>().into_iter();
+        // Starting at the edge of what is left keeps the rest in one piece.
+        let mut seeds: Vec<usize> = self.homeless().collect();
+        seeds.sort_by_cached_key(|&vertex| {
+            let neighbours = self.neighbours[vertex].iter();
+            neighbours.filter(|it| self.home[it.0].is_none()).count()
+        });
+        let mut seeds = seeds.into_iter();
         let mut reached = 0_usize;
         while self.node_load[node] < share {
             for (vertex, traffic) in joined.drain(..).flat_map(|member| &self.neighbours[member]) {

@@ -27,6 +27,15 @@ pub(super) enum Holder {
     Assignment,
 }
 
+impl Holder {
+    fn name(self) -> Option<NameId> {
+        match self {
+            Self::Abbreviation(name) | Self::Parameter(name) => Some(name),
+            Self::Assignment => None,
+        }
+    }
+}
+
 /// A part of a name that may not be used, or may not be changed, for a while.
 #[derive(Debug, Clone)]
 struct Lock {
@@ -118,12 +127,7 @@ impl<'p> Walker<'p> {
     }
 
     fn may_alias(&self, holder: Holder) -> bool {
-        match holder {
-            Holder::Abbreviation(name) | Holder::Parameter(name) => {
-                self.program[name].permit_aliases
-            }
-            Holder::Assignment => false,
-        }
+        (holder.name()).is_some_and(|name| self.program[name].permit_aliases)
     }
 
     fn lock(
@@ -251,6 +255,11 @@ impl<'p> Walker<'p> {
             .cloned()
             .collect();
         for lock in rivals {
+            let names = lock.holder.name().zip(taker.and_then(Holder::name));
+            let names = names.map(<[NameId; 2]>::from);
+            if names.is_some_and(|names| self.ends.are_opposite(names)) {
+                continue;
+            }
             let [this, other] =
                 [access.element, lock.element].map(|at| at.map(|at| self.elements[at]));
             let is_single =
@@ -259,7 +268,12 @@ impl<'p> Walker<'p> {
                 || this.zip(other).is_some_and(|(a, b)| same_element(a, b));
             if certain || !self.check_at_run_time(name, access, &path, &lock) {
                 let error = self.describe_alias(name, access, &lock, taker, certain);
-                return self.errors.push(error);
+                match names {
+                    Some(names) if !self.program[name].ty.is_data() => {
+                        self.ends.doubt(names, error);
+                    }
+                    _ => return self.errors.push(error),
+                }
             }
         }
     }

@@ -47,6 +47,9 @@ impl<'p> Walker<'p> {
         });
         self.frame = outer;
         self.check_directions(routine, &uses);
+        for &formal in &routine.parameters {
+            self.ends.learn(formal, std::iter::once(&uses));
+        }
         uses.condense();
         let limit = self
             .obligations

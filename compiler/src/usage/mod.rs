@@ -11,6 +11,7 @@ pub(crate) mod access;
 mod alias;
 mod call;
 mod disjoint;
+mod ends;
 pub(crate) mod evaluate;
 mod function;
 pub(crate) mod interval;

@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::access::{Binder, Mode, Terms, free_symbols};
+use super::interval::Interval;
 use super::obligation::Question;
-use super::term::Term;
+use super::term::{Symbol, Term};
 use super::uses::Uses;
 use super::walk::Walker;
 use crate::placement::{Body, BodyTemplate, Template};
@@ -155,6 +156,13 @@ impl<'p> Walker<'p> {
             .push(error.also(name.span, "declared here").help(help));
     }
 
+    /// Whether it is the index of a loop with too many turns to have a variant for each.
+    fn takes_long(&self, symbol: Symbol) -> bool {
+        const TURNS: u64 = 4096;
+        let values = self.evaluator.value(&symbol.into());
+        values != Interval::ANY && values.greatest.abs_diff(values.least) > TURNS
+    }
+
     /// Hands a processor's uses to the code around the `PLACED PAR`.
     fn leave_processor(&mut self, found: Found<'p>, captures: &[NameId]) -> BodyTemplate {
         let Found {
@@ -175,9 +183,10 @@ impl<'p> Walker<'p> {
         for region in uses.regions() {
             let mut guards = std::mem::take(&mut region.context.guards);
             guards.retain(|guard| {
-                guard
-                    .any_symbol(&mut |symbol| identity.contains(&symbol) || region.mentions(symbol))
-                    || guard.as_constant().is_some()
+                let mut matters = |symbol| identity.contains(&symbol) || region.mentions(symbol);
+                let is_costly =
+                    guard.any_symbol(&mut |symbol| !matters(symbol) && self.takes_long(symbol));
+                guard.any_symbol(&mut matters) && !is_costly || guard.as_constant().is_some()
             });
             region.context.guards = guards;
         }

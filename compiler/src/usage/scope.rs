@@ -230,6 +230,7 @@ impl<'p> Walker<'p> {
                     locks,
                 } => {
                     self.locks.release(locks);
+                    self.ends.learn(name, bodies.iter().map(|body| &**body));
                     if bodies.iter().any(|body| body.writes(name)) {
                         self.assigned_through(name, element, &found);
                     }

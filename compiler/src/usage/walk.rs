@@ -7,6 +7,7 @@ use super::OverlapChecks;
 use super::access::{Access, Binder, Mode, Region};
 use super::alias::{Exemption, Locks};
 use super::call::Summary;
+use super::ends::Ends;
 use super::evaluate::Evaluator;
 use super::obligation::Obligations;
 use super::place::Place;
@@ -37,6 +38,7 @@ pub(super) struct Walker<'p> {
     pub(super) evaluator: Evaluator,
     pub(super) obligations: Obligations,
     pub(super) locks: Locks,
+    pub(super) ends: Ends,
     /// What [`Access::element`] refers to.
     pub(super) elements: Vec<&'p Element>,
     /// Counts declarations, locks and frames, to tell which came first.
@@ -67,6 +69,7 @@ pub(crate) fn walk(program: &Program) -> Findings {
         evaluator: Evaluator::default(),
         obligations: Obligations::default(),
         locks: Locks::default(),
+        ends: Ends::default(),
         elements: Vec::new(),
         clock: 0,
         declared: vec![0; program.names.len()],
@@ -90,8 +93,10 @@ pub(crate) fn walk(program: &Program) -> Findings {
         overlaps,
         mut obligations,
         mut evaluator,
+        ends,
         ..
     } = walker;
+    errors.extend(ends.errors());
     errors.extend(obligations.settle(uses.pending, &mut evaluator).err());
     Findings {
         errors,
