@@ -236,8 +236,11 @@ impl<'f> Scanner<'f> {
             bytes.len()
         );
         let error = Diagnostic::error(self.since(start), message);
-        Err(session
-            .report(error.help("a string goes in double quotes, and a quote is written `'*''`")))
+        let help = match bytes.first() {
+            Some(b'\\') => "an escape starts with an asterisk: a newline is `'*n'`",
+            _ => "a string goes in double quotes, and a quote is written `'*''`",
+        };
+        Err(session.report(error.help(help)))
     }
 
     fn string(&mut self, session: &mut Session) -> Fallible<Kind> {

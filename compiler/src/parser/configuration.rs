@@ -3,11 +3,15 @@
 //! Each `NODE` becomes a processor number and `CONFIG` becomes the program. occrun finds links and
 //! maps processors itself, so what describes the hardware is passed over.
 
+use std::collections::HashSet;
+
 use super::Parser;
 use crate::Dialect;
 use crate::lexer::Kind;
-use crate::session::Fallible;
-use crate::syntax::{Primitive, Process, ProcessKind, SpecificationKind, Type, TypeKind};
+use crate::session::{Fallible, Symbol};
+use crate::syntax::{
+    Identifier, Primitive, Process, ProcessKind, SpecificationKind, Type, TypeKind,
+};
 
 impl Parser<'_, '_> {
     /// Whether the line is `word`, perhaps with a name after it.
@@ -45,38 +49,57 @@ impl Parser<'_, '_> {
         Ok(Some(body))
     }
 
-    /// Whether the file has a `CONFIG`, which makes `NODE`, `ARC` and `EDGE` types.
-    pub(super) fn has_configuration(&mut self) -> bool {
+    /// The names from the `CONFIG` on, if the file has one.
+    pub(super) fn names_in_configuration(&mut self) -> Option<HashSet<Symbol>> {
         let word = Kind::Name(self.session.intern("CONFIG"));
-        self.tokens
-            .windows(4)
-            .any(|line| match [0, 1, 2, 3].map(|at| line[at].kind) {
-                [Kind::Line, first, Kind::Line, _]
-                | [Kind::Line, first, Kind::Name(_), Kind::Line] => first == word,
-                _ => false,
-            })
+        let start =
+            self.tokens
+                .windows(4)
+                .position(|line| match [0, 1, 2, 3].map(|at| line[at].kind) {
+                    [Kind::Line, first, Kind::Line, _]
+                    | [Kind::Line, first, Kind::Name(_), Kind::Line] => first == word,
+                    _ => false,
+                })?;
+        let names = self.tokens[start..]
+            .iter()
+            .filter_map(|token| match token.kind {
+                Kind::Name(symbol) => Some(symbol),
+                _ => None,
+            });
+        Some(names.collect())
     }
 
-    /// Turns a declaration of `NODE`s into one of numbers. Gives `None` for `ARC`s and `EDGE`s.
-    pub(super) fn hardware_declaration(
+    /// Turns a declaration of `NODE`s into one of numbers, leaving out those that only describe
+    /// hardware. Gives `None` for `ARC`s and `EDGE`s.
+    pub(super) fn declaration(
         &self,
-        mut declaration: SpecificationKind,
+        mut ty: Type,
+        mut names: Vec<Identifier>,
     ) -> Option<SpecificationKind> {
-        let SpecificationKind::Declare(ty, names) = &mut declaration else {
-            return Some(declaration);
+        let Some(configured) = &self.configured else {
+            return Some(SpecificationKind::Declare(ty, names));
         };
-        let base = base_of(ty);
-        match &base.kind {
-            TypeKind::Named(name)
-                if matches!(self.session.spelling(name.symbol), "ARC" | "EDGE") =>
-            {
-                None
-            }
-            TypeKind::Named(name) if self.session.spelling(name.symbol) == "NODE" => {
-                base.kind = TypeKind::Primitive(Primitive::Int);
-                Some(SpecificationKind::Nodes(ty.clone(), std::mem::take(names)))
-            }
-            _ => Some(declaration),
+        if self.number_nodes(&mut ty) {
+            names.retain(|name| configured.contains(&name.symbol));
+            return Some(SpecificationKind::Nodes(ty, names));
+        }
+        let is_wiring = matches!(self.base_name(&mut ty), Some("ARC" | "EDGE"));
+        (!is_wiring).then_some(SpecificationKind::Declare(ty, names))
+    }
+
+    /// If a type is of `NODE`s, makes it of `INT`s, which are then values.
+    pub(super) fn number_nodes(&self, ty: &mut Type) -> bool {
+        let is_node = self.configured.is_some() && self.base_name(ty) == Some("NODE");
+        if is_node {
+            base_of(ty).kind = TypeKind::Primitive(Primitive::Int);
+        }
+        is_node
+    }
+
+    fn base_name(&self, ty: &mut Type) -> Option<&str> {
+        match base_of(ty).kind {
+            TypeKind::Named(name) => Some(self.session.spelling(name.symbol)),
+            _ => None,
         }
     }
 }

@@ -72,24 +72,15 @@ impl Parser<'_, '_> {
         }
         let expression = self.nested(Self::operation)?;
         match dyadic(self.peek()) {
-            Some(_) => self.needs_parentheses(expression.span),
+            Some(_) => {
+                let last = match &expression.kind {
+                    ExpressionKind::Dyadic(_, _, right) => Some(right.span),
+                    _ => None,
+                };
+                Err(self.needs_parentheses(expression.span, last))
+            }
             None => Ok(expression),
         }
-    }
-
-    /// At an operator that follows a whole operation.
-    pub(super) fn needs_parentheses<T>(&mut self, operation: Span) -> Fallible<T> {
-        let operator = self.peek().spelling().unwrap_or_default();
-        let text = self.session.sources.text(operation);
-        let text = if text.len() > 40 || text.contains('\n') {
-            "..."
-        } else {
-            text
-        };
-        let help =
-            format!("say which operation comes first, for example `({text}) {operator} ...`");
-        let error = self.error_here("occam has no operator precedence, so this needs parentheses");
-        Err(self.session.report(error.help(help)))
     }
 
     fn operation(&mut self) -> Fallible<Expression> {

@@ -7,17 +7,21 @@
 mod assembly;
 mod configuration;
 mod expression;
+mod mistakes;
 mod occam1;
 mod process;
 mod specification;
 mod translation;
 mod types;
 
+pub(crate) use mistakes::{is_occam_pi, occam_pi};
 use translation::Parts;
 pub(crate) use translation::private_name;
 
+use std::collections::HashSet;
+
 use crate::lexer::{self, Kind, Token};
-use crate::session::{Fallible, File, Reported, Session};
+use crate::session::{Fallible, File, Reported, Session, Symbol};
 use crate::syntax::{Identifier, Scoped, Specification, Unit};
 use crate::{Diagnostic, Dialect, Span, limits};
 
@@ -46,12 +50,14 @@ struct Parser<'s, 'a> {
     depth: usize,
     /// Set while a translation is being parsed.
     parts: Option<Parts>,
-    /// The file is a configuration, where `NODE`, `ARC` and `EDGE` are types.
-    configures: bool,
+    /// If the file has a `CONFIG`, which makes `NODE`, `ARC` and `EDGE` types: the names in it.
+    configured: Option<HashSet<Symbol>>,
     /// In occam 1: the process being parsed has used `NOW`.
     reads_clock: bool,
     /// How many `PROC`s are open that a colon at the end of a process could close.
     closable: usize,
+    /// By how much the last line that was reported for its indentation was out.
+    wrong_step: Option<u32>,
 }
 
 /// What a line holds if it is not a specification, which decides how some mistakes are read.
@@ -73,14 +79,15 @@ impl<'s, 'a> Parser<'s, 'a> {
             indent: 0,
             depth: 0,
             parts: None,
-            configures: false,
+            configured: None,
             reads_clock: false,
             closable: 0,
+            wrong_step: None,
         }
     }
 
     fn unit(&mut self) -> Unit {
-        self.configures = self.has_configuration();
+        self.configured = self.names_in_configuration();
         let mut unit = Scoped {
             specifications: Vec::new(),
             item: None,
@@ -96,7 +103,7 @@ impl<'s, 'a> Parser<'s, 'a> {
                 if had_process {
                     let error = parser.error_here("the program has already ended");
                     let help = "a program is one process: put several under a SEQ or a PAR";
-                    return Err(parser.session.report(error.help(help)));
+                    return parser.refuse(error.help(help));
                 }
                 if parser.at_specification(Context::Process) {
                     return parser.specification(&mut unit.specifications);
@@ -256,8 +263,9 @@ impl<'s, 'a> Parser<'s, 'a> {
         if self.peek() == Kind::Invalid {
             return Err(Reported);
         }
-        let error = self.likelier_mistake().unwrap_or(error);
-        Err(self.session.report(error))
+        Err(self
+            .likelier_mistake()
+            .unwrap_or_else(|| self.session.report(error)))
     }
 
     fn expected<T>(&mut self, wanted: &str) -> Fallible<T> {
@@ -266,55 +274,8 @@ impl<'s, 'a> Parser<'s, 'a> {
             _ => format!("`{}`", self.session.sources.text(self.span())),
         };
         let mut error = self.error_here(format!("expected {wanted}, found {found}"));
-        if self.peek() == Kind::Line && self.continues_line(self.previous().kind) {
-            error = error.help("a continuation line must be indented at least as far as the first");
-        } else if self.peek() == Kind::Line && self.peek_at(1).continues_line() {
-            error = error.help("break a long line after an operator or a comma, not before");
-        }
+        error.help = self.advice(wanted).map(str::to_owned);
         self.refuse(error)
-    }
-
-    /// A line that fails to parse may have a word of occam-pi, or a keyword in the wrong case.
-    fn likelier_mistake(&self) -> Option<Diagnostic> {
-        let here = self.position.min(self.tokens.len() - 1);
-        let start = self.tokens[..here]
-            .iter()
-            .rposition(|token| token.kind == Kind::Line)?
-            + 1;
-        let line = self.tokens[start..]
-            .iter()
-            .take_while(|token| token.kind != Kind::Line);
-        let words = line
-            .enumerate()
-            .filter_map(|(offset, token)| match token.kind {
-                Kind::Name(symbol) => {
-                    Some((start + offset, self.session.spelling(symbol), token.span))
-                }
-                _ => None,
-            });
-        if let Some((_, word, span)) = words.clone().find(|(_, word, _)| is_occam_pi(word)) {
-            return Some(occam_pi(span, &format!("`{word}`")));
-        }
-        let near = |position: usize| position == start || position == here || position + 1 == here;
-        words
-            .filter(|&(position, ..)| near(position))
-            .find_map(|(position, word, span)| {
-                let keyword = word.to_ascii_uppercase();
-                // These are as likely to be the names of variables.
-                let is_plausible_name = matches!(
-                    word,
-                    "data" | "result" | "size" | "type" | "record" | "port" | "timer"
-                ) || matches!(
-                    self.token_at(position + 1).kind,
-                    Kind::Becomes | Kind::Query | Kind::Bang
-                );
-                let reserved =
-                    Kind::keyword(&keyword).is_some_and(|kind| kind.is_reserved_in(self.dialect));
-                (reserved && !is_plausible_name).then(|| {
-                    Diagnostic::error(span, format!("`{word}` is not a keyword"))
-                        .help(format!("keywords are in capitals: write `{keyword}`"))
-                })
-            })
     }
 
     /// Refuses an extension when the manual's language has been asked for.
@@ -359,24 +320,32 @@ impl<'s, 'a> Parser<'s, 'a> {
     fn start_line(&mut self, expected: u32) {
         self.indent = self.token_at(self.position).column;
         self.position += 1;
-        if self.indent != expected && self.peek() != Kind::Invalid {
+        let excess = self.indent.wrapping_sub(expected);
+        // A file that indents every level by four has made one mistake. One that starts with an operator has made another.
+        let is_explained = self.peek() == Kind::Invalid
+            || self.at_stray_operator()
+            || self.wrong_step == Some(excess);
+        if excess != 0 && !is_explained {
+            self.wrong_step = Some(excess);
             let message = format!(
                 "this line is indented by {}, but should be by {expected}",
                 self.indent
             );
-            let mut help = "each level is indented by exactly two spaces".to_owned();
-            let span = self.span();
-            let sources = &self.session.sources;
-            if sources
-                .file(span.file)
-                .line(sources.position(span).line)
-                .contains('\t')
-            {
-                help += "; this line has a tab, which an editor may show at another width";
-            }
-            self.session
-                .report(Diagnostic::error(span, message).help(help));
+            let error =
+                Diagnostic::error(self.span(), message).help(self.indentation_advice(expected));
+            self.session.report(error);
         }
+    }
+
+    /// Whether the line starts with something that can only follow an operand.
+    fn at_stray_operator(&self) -> bool {
+        let kind = self.peek();
+        // A word may be an instruction of transputer code, and a minus sign may be monadic.
+        let is_symbol = kind
+            .spelling()
+            .is_some_and(|text| Kind::symbol(text).is_some());
+        is_symbol && kind != Kind::Subtract && expression::dyadic(kind).is_some()
+            || kind == Kind::Comma
     }
 
     fn end_line(&mut self) -> Fallible<()> {
@@ -511,36 +480,4 @@ impl<'s, 'a> Parser<'s, 'a> {
             item: item(self)?,
         })
     }
-}
-
-/// Whether a word is one of those by which occam-pi goes beyond static occam.
-pub(crate) fn is_occam_pi(word: &str) -> bool {
-    matches!(
-        word,
-        "MOBILE"
-            | "FORK"
-            | "FORKING"
-            | "SHARED"
-            | "CLAIM"
-            | "BARRIER"
-            | "SYNC"
-            | "ENROLL"
-            | "RESIGN"
-            | "CLONE"
-            | "REC"
-            | "RECURSIVE"
-            | "EXTENDS"
-            | "SUSPEND"
-            | "MOBILE.CHAN"
-            | "MOBILE.PROC"
-    )
-}
-
-/// The one message for every feature of occam-pi.
-pub(crate) fn occam_pi(span: Span, feature: &str) -> Diagnostic {
-    Diagnostic::error(
-        span,
-        format!("{feature} is occam-pi, which occrun does not run"),
-    )
-    .help("occrun runs static occam: it has no MOBILE, FORK, SHARED, BARRIER or recursion")
 }

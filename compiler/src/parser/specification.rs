@@ -194,12 +194,7 @@ impl Parser<'_, '_> {
             if self.eat(Kind::Comma) {
                 names.extend(self.separated(Kind::Comma, Self::identifier)?);
             }
-            let declaration = SpecificationKind::Declare(ty.clone(), names);
-            let kind = if self.configures {
-                self.hardware_declaration(declaration)
-            } else {
-                Some(declaration)
-            };
+            let kind = self.declaration(ty.clone(), names);
             into.extend(kind.map(|kind| Specification { kind, span }));
             return self.colon();
         }
@@ -219,10 +214,13 @@ impl Parser<'_, '_> {
 
     fn abbreviation(
         &mut self,
-        mode: Mode,
-        specifier: Option<Type>,
+        mut mode: Mode,
+        mut specifier: Option<Type>,
         name: Identifier,
     ) -> Fallible<Abbreviation> {
+        if specifier.as_mut().is_some_and(|ty| self.number_nodes(ty)) {
+            mode = Mode::Value;
+        }
         let direction = self.direction();
         let relation = match self.peek() {
             Kind::Is => Relation::Is,
@@ -246,11 +244,14 @@ impl Parser<'_, '_> {
         self.parenthesised(|parser| {
             let shares_specifier = parser.at_bare_name()
                 || parser.word_at(0).is_some() && parser.peek_at(1) == Kind::Comma;
-            let (mode, specifier) = match last.clone() {
+            let (mut mode, mut specifier) = match last.clone() {
                 Some(last) if shares_specifier => last,
                 None if shares_specifier => return parser.fail("this parameter has no type"),
                 _ => (parser.mode().unwrap_or(Mode::Reference), parser.ty()?),
             };
+            if parser.number_nodes(&mut specifier) {
+                mode = Mode::Value;
+            }
             last = Some((mode, specifier.clone()));
             Ok(Formal {
                 mode,
@@ -299,7 +300,7 @@ impl Parser<'_, '_> {
         if let Kind::String(_) = self.peek() {
             return Err(self
                 .session
-                .report(super::occam_pi(self.span(), "a user-defined operator")));
+                .give_up(super::occam_pi(self.span(), "a user-defined operator")));
         }
         let name = self.identifier()?;
         let formals = self.formals()?;
@@ -393,7 +394,7 @@ impl Parser<'_, '_> {
     fn allocation(&mut self) -> Fallible<Option<SpecificationKind>> {
         self.advance();
         let mut placed = self.separated(Kind::Comma, Self::operand)?;
-        if self.configures && self.eat_word("ON") {
+        if self.configured.is_some() && self.eat_word("ON") {
             self.operand()?;
             return self.colon().map(|()| None);
         }

@@ -48,7 +48,12 @@ impl Checker<'_, '_> {
             (Relation::Is, None) => term.ty.clone(),
             (Relation::Is, Some(ty)) if ty.accepts(&term.ty) => ty.refined_by(&term.ty),
             (Relation::Is, Some(ty)) => {
-                return self.refuse(self.mismatch(&ty, &term.ty, value.span));
+                let mismatch = if *mode == Mode::Reference {
+                    Self::variable_mismatch
+                } else {
+                    Self::mismatch
+                };
+                return self.refuse(mismatch(self, &ty, &term.ty, value.span));
             }
             (_, Some(ty)) => self.retyped(ty, lengths.len(), &term, *relation, span)?,
             (_, None) => {

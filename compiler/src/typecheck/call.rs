@@ -120,7 +120,13 @@ impl Checker<'_, '_> {
             })
         };
         if !parameter.ty.accepts(&term.ty) {
-            return self.refuse(with_formal(self.mismatch(
+            let mismatch = if parameter.by_value {
+                Self::mismatch
+            } else {
+                Self::variable_mismatch
+            };
+            return self.refuse(with_formal(mismatch(
+                self,
                 &parameter.ty,
                 &term.ty,
                 actual.span,

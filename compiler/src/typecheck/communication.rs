@@ -310,6 +310,11 @@ impl Checker<'_, '_> {
         };
         let ((count, count_type), (array, array_type)) =
             (self.target(written_count)?, self.target(&item.value)?);
+        if let Some(Item::Counted(wanted, _)) = wanted
+            && !wanted.matches(&count_type)
+        {
+            return self.refuse(self.variable_mismatch(wanted, &count_type, count.span));
+        }
         self.counted((&count_type, count.span), (&array_type, array.span), wanted)?;
         if self.unit.dialect == Dialect::Occam21
             && let Some(name) = element::written_root(written_count)

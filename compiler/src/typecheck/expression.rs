@@ -160,6 +160,15 @@ impl Checker<'_, '_> {
         }
     }
 
+    /// The same where a variable is needed, which no conversion gives.
+    pub(super) fn variable_mismatch(&self, wanted: &Ty, found: &Ty, span: Span) -> Diagnostic {
+        let mut error = self.mismatch(wanted, found, span);
+        error
+            .help
+            .take_if(|_| wanted.to_string() != found.to_string());
+        error
+    }
+
     /// An expression, or an element of any type.
     pub(super) fn term(
         &mut self,

@@ -187,7 +187,9 @@ impl Checker<'_, '_> {
         let ty = self.specifier(&formal.specifier)?;
         let span = formal.name.span;
         match formal.mode {
-            Mode::Initial => self.refuse(crate::parser::occam_pi(span, "an INITIAL parameter")),
+            Mode::Initial => Err(self
+                .session
+                .give_up(crate::parser::occam_pi(span, "an INITIAL parameter"))),
             Mode::Value if !ty.is_data() => self.fail(
                 span,
                 format!("{ty} has no value, so it is passed without VAL"),
@@ -352,7 +354,9 @@ impl Checker<'_, '_> {
             return self.fail(span, "a PROC that takes a PROC cannot be called from outside the scope of its definition");
         }
         if self.unit.frames.len() > crate::limits::INCLUDE_DEPTH {
-            return self.refuse(crate::parser::occam_pi(span, "recursion"));
+            return Err(self
+                .session
+                .give_up(crate::parser::occam_pi(span, "recursion")));
         }
         self.expand(routine.span, 1)?;
         let pairs = routine

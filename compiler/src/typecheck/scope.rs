@@ -1,5 +1,6 @@
 //! What each name means at this point, and what to say when it means nothing.
 
+use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::Checker;
@@ -9,7 +10,7 @@ use crate::lexer::Kind;
 use crate::session::{Fallible, Reported, Symbol};
 use crate::syntax::Identifier;
 use crate::tree::{Constant, NameId};
-use crate::{Diagnostic, FileId, library, parser};
+use crate::{Diagnostic, FileId, Span, library, parser};
 
 #[derive(Debug, Clone)]
 pub(super) enum Meaning {
@@ -50,6 +51,8 @@ pub(super) struct Binding {
 pub(super) struct Scopes {
     bindings: Vec<Binding>,
     innermost: Vec<Option<usize>>,
+    /// Where each name whose scope has ended was last specified.
+    ended: HashMap<Symbol, Span>,
 }
 
 impl Scopes {
@@ -104,6 +107,12 @@ impl Checker<'_, '_> {
         let result = check(self);
         self.unit.initial_nesting = initial_nesting;
         for binding in self.unit.scopes.unwind(height) {
+            if !matches!(binding.meaning, Meaning::Unknown) && binding.origin != Origin::Imported {
+                self.unit
+                    .scopes
+                    .ended
+                    .insert(binding.name.symbol, binding.name.span);
+            }
             self.warn_if_unused(&binding);
         }
         result
@@ -137,6 +146,9 @@ impl Checker<'_, '_> {
             Some(meaning) => Ok(meaning),
             None if self.imports.has_failed || self.session.has_given_up() => Err(Reported),
             None => {
+                if let Some(error) = self.occam_pi_name(name) {
+                    return Err(self.session.give_up(error));
+                }
                 let error = self.undeclared(name);
                 // The other uses of it in this scope are the same mistake.
                 self.unit.scopes.bind(name, Meaning::Unknown, Origin::Given);
@@ -145,23 +157,32 @@ impl Checker<'_, '_> {
         }
     }
 
-    fn undeclared(&self, name: Identifier) -> Diagnostic {
+    /// Explains an undeclared name that is a word of occam-pi, or a routine's own.
+    fn occam_pi_name(&self, name: Identifier) -> Option<Diagnostic> {
         let word = self.spelling(name.symbol);
         if parser::is_occam_pi(word) {
-            return parser::occam_pi(name.span, &format!("`{word}`"));
+            return Some(parser::occam_pi(name.span, &format!("`{word}`")));
         }
-        if self
+        let is_own = self
             .unit
             .frames
             .iter()
-            .any(|frame| frame.routine == Some(name.symbol))
-        {
-            let error = parser::occam_pi(name.span, "recursion");
-            return error.label(format!(
+            .any(|frame| frame.routine == Some(name.symbol));
+        is_own.then(|| {
+            parser::occam_pi(name.span, "recursion").label(format!(
                 "`{word}` is not in scope until its definition ends"
-            ));
-        }
+            ))
+        })
+    }
+
+    fn undeclared(&self, name: Identifier) -> Diagnostic {
+        let word = self.spelling(name.symbol);
         let error = Diagnostic::error(name.span, format!("`{word}` is not declared"));
+        if let Some(&ended) = self.unit.scopes.ended.get(&name.symbol) {
+            return error.also(ended, "the scope of this one has ended").help(
+                "a name is in scope only for the one process that follows it: move it further out",
+            );
+        }
         let capitals = word.to_ascii_uppercase();
         if let Some(unit) = library::unit_defining(word) {
             return error.help(format!("it is in a library: add `#USE \"{unit}\"`"));

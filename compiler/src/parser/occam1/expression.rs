@@ -143,7 +143,7 @@ impl Parser<'_, '_> {
             match dyadic(self.peek()) {
                 None => return Ok(left),
                 Some(next) if next == operator && is_associative => self.deepen()?,
-                Some(_) => return self.needs_parentheses(self.since(start)),
+                Some(_) => return Err(self.needs_parentheses(self.since(start), None)),
             }
         }
     }
