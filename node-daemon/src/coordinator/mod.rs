@@ -185,7 +185,7 @@ impl Coordinator {
             }
             Message::Status(status) => self.status(node, &status),
             Message::Snapshot(snapshot) => self.snapshot_taken(node, snapshot),
-            Message::Stopped(_) => self.node_lost(node, "it stopped the job".into()),
+            Message::Stopped(_) => self.stopped(node),
             Message::LostPeer(lost) => self.end(Outcome::LinkFailed(node, lost)),
             Message::Aborted(aborted) => self.end(Outcome::NodeFailed(node, aborted.reason)),
         }
@@ -374,6 +374,15 @@ impl Coordinator {
         }
     }
 
+    /// Once the job is ending, a node that stops has only done as it was told.
+    fn stopped(&mut self, node: NodeId) {
+        self.nodes[node.index()].stopped = true;
+        if !matches!(self.phase, Phase::Stopping(_)) {
+            self.end(Outcome::NodeFailed(node, "it stopped the job".into()));
+        }
+        self.finish_if_stopped();
+    }
+
     fn finish_if_stopped(&mut self) {
         if self.nodes.iter().all(|node| node.stopped)
             && let Phase::Stopping(outcome) = std::mem::replace(&mut self.phase, Phase::Finished)
@@ -415,4 +424,40 @@ fn linked_pairs(plan: &JobPlan) -> BTreeSet<(NodeId, NodeId)> {
         .filter(|(a, b)| a != b)
         .flat_map(|(a, b)| [(a, b), (b, a)])
         .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The outcome when node 0 misses node 1, and then node 1 ends in some way.
+    fn after_a_lost_link(end: impl FnOnce(&mut Coordinator)) -> Option<Outcome> {
+        let nodes = vec![NodePlan::default(); 2];
+        let mut coordinator = Coordinator::new(JobPlan {
+            nodes,
+            ..JobPlan::default()
+        });
+        coordinator.handle(
+            NodeId(0),
+            job::LostPeer {
+                peer: 1,
+                ..Default::default()
+            }
+            .into(),
+        );
+        coordinator.handle(NodeId(0), job::Stopped {}.into());
+        end(&mut coordinator);
+        std::iter::from_fn(|| coordinator.poll()).find_map(|action| match action {
+            Action::Finished(outcome, ..) => Some(outcome),
+            _ => None,
+        })
+    }
+
+    #[test]
+    fn a_link_is_blamed_only_if_both_its_nodes_live() {
+        let lives = after_a_lost_link(|job| job.handle(NodeId(1), job::Stopped {}.into()));
+        assert!(matches!(lives, Some(Outcome::LinkFailed(NodeId(0), _))));
+        let dies = after_a_lost_link(|job| job.node_lost(NodeId(1), "it died".into()));
+        assert_eq!(dies, Some(Outcome::NodeFailed(NodeId(1), "it died".into())));
+    }
 }
