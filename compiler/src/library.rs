@@ -35,6 +35,7 @@ const PREDEFINED: &[Source] = sources![
     "predefined/draft.occ",
     "predefined/editing.occ",
     "predefined/integer_to_string.occ",
+    "predefined/key_stream.occ",
     "predefined/letters.occ",
     "predefined/long.occ",
     "predefined/move2d.occ",
@@ -45,6 +46,7 @@ const PREDEFINED: &[Source] = sources![
     "predefined/real_to_string.occ",
     "predefined/reduce.occ",
     "predefined/relay.occ",
+    "predefined/screen_stream.occ",
     "predefined/shift.occ",
     "predefined/string_to_integer.occ",
     "predefined/string_to_real.occ",
@@ -65,9 +67,13 @@ const HOSTIO: &[Source] = sources![
     "toolset/multiplex.occ",
 ];
 
-const STRING: &[Source] = sources![
-    "toolset/string.occ",
-    "toolset/append.occ",
+const STRING: &[Source] = sources!["toolset/string.occ", "toolset/append.occ",];
+
+const STREAMIO: &[Source] = sources![
+    "toolset/streamio.inc",
+    "toolset/keys.occ",
+    "toolset/writing.occ",
+    "toolset/streams.occ",
 ];
 
 const COURSE: &[Source] = sources![
@@ -85,6 +91,8 @@ const UNITS: &[(&str, &[Source])] = &[
     ("hostio.inc", sources!["toolset/hostio.inc"]),
     ("hostio.lib", HOSTIO),
     ("hostsp.lib", &[]),
+    ("streamio.inc", sources!["toolset/streamio.inc"]),
+    ("streamio.lib", STREAMIO),
     ("string.lib", STRING),
     ("mathvals.inc", sources!["toolset/mathvals.inc"]),
     ("linkaddr.inc", sources!["toolset/linkaddr.inc"]),
@@ -96,8 +104,13 @@ const UNITS: &[(&str, &[Source])] = &[
     ("maths.lib", sources!["toolset/mathvals.inc"]),
     ("convert.lib", &[]),
     ("forall.lib", &[]),
+    ("occam2.lib", &[]),
+    ("occam8.lib", &[]),
+    ("occama.lib", &[]),
+    ("occamutl.lib", &[]),
     ("consts.inc", sources!["course/consts.inc"]),
     ("course.lib", COURSE),
+    ("ssformat.inc", sources!["toolset/ssformat.inc"]),
 ];
 
 /// Whose source mentions a name.
