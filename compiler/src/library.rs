@@ -87,7 +87,7 @@ const COURSE: &[Source] = sources![
 ];
 
 /// What `#USE` and `#INCLUDE` can name. A library of predefined names has nothing more to load.
-const UNITS: &[(&str, &[Source])] = &[
+pub const UNITS: &[(&str, &[Source])] = &[
     ("hostio.inc", sources!["toolset/hostio.inc"]),
     ("hostio.lib", HOSTIO),
     ("hostsp.lib", &[]),

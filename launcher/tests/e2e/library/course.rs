@@ -77,6 +77,17 @@ ASSERT (starts.with.string ("ab", s) AND ends.with.string ("bc", s) AND byte.in.
 ASSERT (NOT (starts.with.string ("b", s) OR ends.with.string ("xabc", s)))
 b, n := string.to.int ("2147483648")
 ASSERT ((NOT b) AND (n = 0))
+n := 0
+buffer.set.hex (s, n, 255)
+buffer.set.hex (s, n, 0)
+buffer.set.int (s, n, -1)
+buffer.set.bin8 (s, n, #A0)
+ASSERT ((n = 8) AND equal.string (s, "FF0-1101"))
+n := 0
+buffer.set.real32 (s, n, 0, 0, 0.5)
+buffer.set.string (s, n, ",")
+buffer.set.real64 (s, n, 1, 1, 2.0)
+ASSERT (equal.string (s, "0.5, 2.0"))
 m := 1
 SEQ i = 0 FOR 10000
   n, m := random (100, m)

@@ -208,3 +208,38 @@ fn an_error_ends_a_run_that_waits_for_a_key() {
     command.command.stdin(std::process::Stdio::piped());
     command.run().fails(1, &["STOP"]);
 }
+
+#[test]
+fn streams_reach_files_and_the_keyboard() {
+    let body = r#"
+#USE "streamio.lib"
+CHAN OF KS keys :
+CHAN OF SS screen :
+CHAN OF BOOL stop :
+SEQ
+  PAR
+    so.scrstream.to.file (fs, ts, screen, "long", result)
+    SEQ
+      SEQ i = 0 FOR 507
+        ss.write.char (screen, 'x')
+      ss.beep (screen)
+      ss.write.endstream (screen)
+  PAR
+    so.keystream.from.file (fs, ts, keys, "long", result)
+    SEQ i = 0 FOR 509
+      SEQ
+        ks.read.char (keys, n)
+        ASSERT (n = ['x', '*c', ft.terminated][(INT (i > 506)) + (INT (i > 507))])
+  ASSERT (result = spr.ok)
+  INT last :
+  PAR
+    so.keystream.from.kbd (fs, ts, keys, stop, 1000)
+    SEQ
+      ks.read.line (keys, n, text, last)
+      stop ! TRUE
+      ks.keystream.sink (keys)
+  so.write.string (fs, ts, [text FOR n])"#;
+    let folder = Folder::new();
+    let typed = toolset(&folder, body).input("typed\n");
+    assert_eq!(typed.run().success(), "typed");
+}
