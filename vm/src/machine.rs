@@ -285,6 +285,11 @@ impl Machine {
             .while_paused(self, |mail| snapshot::take(self, mail))
     }
 
+    /// The site of one of [`Process::callers`].
+    pub fn site_at(&self, caller: usize) -> Option<SiteId> {
+        self.code.point_at(caller)?.site
+    }
+
     /// Takes what has been recorded since the last call.
     pub fn take_profile(&self) -> Profile {
         self.recorder
