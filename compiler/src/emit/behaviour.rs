@@ -4,10 +4,14 @@ use std::collections::{HashMap, HashSet};
 
 use occrun_proto::bytecode::Instruction;
 
-use crate::ir::{Construct, Label, Statement};
+use crate::ir::{Construct, Label, Shape, Statement};
 
-/// The statements that may run between two polls: about a millisecond's worth.
+/// The most statements that may run between two polls: about a millisecond's worth.
 const UNPOLLED_STATEMENTS: u64 = 4 << 20;
+/// So many statements make the cost of one poll vanish.
+const BATCH_STATEMENTS: u64 = 1 << 16;
+/// A trip that may be longer than this might as well poll.
+const SHORT_TRIP: u64 = 256;
 
 /// What running some code may involve.
 #[derive(Clone, Copy, Debug, Default)]
@@ -24,7 +28,18 @@ pub(crate) struct Behaviours(Vec<Behaviour>);
 #[derive(Clone, Copy, Debug)]
 pub(super) struct LoopBehaviour {
     pub(super) blocks: bool,
-    pub(super) polls: bool,
+    pub(super) polls: Polls,
+}
+
+/// When a loop lets other processes in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Polls {
+    Never,
+    /// Once, before it starts.
+    Before,
+    /// After each batch of this many trips, and after the last.
+    InBatches(u64),
+    EachTrip,
 }
 
 impl Behaviours {
@@ -67,6 +82,8 @@ pub(super) fn study(
         callees,
         loops: HashMap::new(),
         jumps: HashSet::new(),
+        depths: HashMap::new(),
+        outermost: usize::MAX,
     };
     (study.region(code, None).0, study.loops)
 }
@@ -76,6 +93,10 @@ struct Study<'a> {
     loops: HashMap<Label, LoopBehaviour>,
     /// The targets of the jumps seen so far.
     jumps: HashSet<Label>,
+    /// How many constructs are around each one that is open.
+    depths: HashMap<Label, usize>,
+    /// The least depth that the construct at hand has jumped to.
+    outermost: usize,
 }
 
 impl Study<'_> {
@@ -112,6 +133,7 @@ impl Study<'_> {
             Statement::Construct(construct) => self.construct(construct),
             Statement::Jump { label, .. } => {
                 self.jumps.insert(*label);
+                self.outermost = self.outermost.min(self.depths[label]);
                 Behaviour {
                     blocks: false,
                     work: 1,
@@ -134,20 +156,31 @@ impl Study<'_> {
     }
 
     fn construct(&mut self, construct: &Construct) -> Behaviour {
+        let depth = self.depths.len();
+        self.depths.insert(construct.label, depth);
+        let earlier = std::mem::replace(&mut self.outermost, depth);
         let (trip, meets) = self.region(&construct.body, Some(construct.label));
+        let leaves_early = self.outermost < depth;
+        self.outermost = self.outermost.min(earlier);
+        self.depths.remove(&construct.label);
         let Some(trips) = construct.shape.trips() else {
             return trip;
         };
-        let work = trip.work.saturating_mul(trips.most);
-        let long = work > UNPOLLED_STATEMENTS;
-        let behaviour = LoopBehaviour {
-            blocks: trip.blocks,
-            polls: long && !meets,
+        let total = trip.work.saturating_mul(trips.most);
+        let is_tight = !trip.blocks && trip.work <= SHORT_TRIP;
+        let (polls, work) = match construct.shape {
+            _ if meets => (Polls::Never, trip.work),
+            _ if total <= BATCH_STATEMENTS => (Polls::Never, total),
+            Shape::For(..) if is_tight => (
+                Polls::InBatches(BATCH_STATEMENTS / trip.work),
+                if leaves_early { BATCH_STATEMENTS } else { 1 },
+            ),
+            _ if is_tight && total <= UNPOLLED_STATEMENTS => (Polls::Before, 1),
+            _ => (Polls::EachTrip, trip.work),
         };
-        self.loops.insert(construct.label, behaviour);
-        Behaviour {
-            blocks: trip.blocks,
-            work: if long { trip.work } else { work },
-        }
+        let blocks = trip.blocks;
+        self.loops
+            .insert(construct.label, LoopBehaviour { blocks, polls });
+        Behaviour { blocks, work }
     }
 }

@@ -1,18 +1,18 @@
 //! From the intermediate form to bytecode: blocks for the constructs, registers for the values.
 
 mod behaviour;
+mod loops;
 mod values;
 
 use std::collections::HashMap;
 
 use occrun_proto::bytecode::{
-    BinaryOp, Block, BlockId, Comparison, Conversion, Fault, Function, Instruction, Reg, SiteId,
-    Terminator, Type,
+    Block, BlockId, Fault, Function, Instruction, Reg, SiteId, Terminator, Type,
 };
 
 pub(crate) use behaviour::{Behaviour, Behaviours};
 
-use crate::ir::{Construct, Counter, Graph, Label, Op, Procedure, Shape, Statement, Value};
+use crate::ir::{Construct, Graph, Label, Procedure, Shape, Statement, Value};
 use behaviour::LoopBehaviour;
 use values::Schedule;
 
@@ -33,6 +33,7 @@ pub(crate) fn emit(procedure: Procedure, callees: &Behaviours) -> (Function, Beh
         loops,
         current: BlockId(0),
         cold: false,
+        loop_sites: Vec::new(),
         variables: Vec::new(),
         targets: HashMap::new(),
         schedule: Schedule::default(),
@@ -65,6 +66,8 @@ struct Emitter<'a> {
     current: BlockId,
     /// The code at hand can only fail.
     cold: bool,
+    /// Of the loops around the code at hand.
+    loop_sites: Vec<SiteId>,
     variables: Vec<Reg>,
     targets: HashMap<Label, Target>,
     schedule: Schedule,
@@ -214,23 +217,12 @@ impl Emitter<'_> {
     }
 
     fn branch(&mut self, condition: Value, region: &[Statement]) {
-        let (condition, negated) = match self.graph.op(condition) {
-            Op::Compare(Comparison::Equal, inner, zero) if self.graph.as_int(zero) == Some(0) => {
-                (inner, true)
-            }
-            _ => (condition, false),
-        };
         let condition = self.value(condition);
-        let (taken, next) = (self.arm(region), self.block());
-        let (then, otherwise) = if negated {
-            (next, taken)
-        } else {
-            (taken, next)
-        };
+        let (then, next) = (self.arm(region), self.block());
         self.end(Terminator::Branch {
             condition,
             then,
-            otherwise,
+            otherwise: next,
         });
         self.current = next;
     }
@@ -274,107 +266,5 @@ impl Emitter<'_> {
         let target = self.target(construct);
         self.region(&construct.body);
         self.current = target.block;
-    }
-
-    fn loop_target(&mut self, construct: &Construct) -> Target {
-        let target = self.target(construct);
-        for (carried, &to) in construct.carried.iter().zip(&target.registers) {
-            let from = self.value(carried.initial);
-            self.push(Instruction::Copy { to, from });
-        }
-        target
-    }
-
-    /// The current block becomes the place for values that do not change in the loop.
-    fn enter_loop(&mut self, construct: &Construct, head: BlockId, site: SiteId) {
-        let behaviour = self.loops[&construct.label];
-        self.schedule.enter_loop(self.current, behaviour.blocks);
-        self.continue_in(head);
-        self.function.blocks[head.index()].poll = behaviour.polls.then_some(site);
-        for (carried, &reg) in construct
-            .carried
-            .iter()
-            .zip(&self.targets[&construct.label].registers)
-        {
-            self.schedule.place_here(carried.current, reg);
-        }
-    }
-
-    fn open_loop(&mut self, construct: &Construct, site: SiteId) {
-        let head = self.loop_target(construct).block;
-        self.enter_loop(construct, head, site);
-        self.region(&construct.body);
-        self.schedule.leave_loop();
-    }
-
-    /// The test is at the bottom. A loop that never blocks counts in 64 bits, as addresses need;
-    /// one that blocks counts in 32, to keep its frame small.
-    fn counted_loop(&mut self, construct: &Construct, counter: Counter, site: SiteId) {
-        if self.graph.as_int(counter.count) == Some(0) && construct.carried.is_empty() {
-            return;
-        }
-        let wide = !self.loops[&construct.label].blocks;
-        let ty = if wide { Type::I64 } else { Type::I32 };
-        let [start, count] = [counter.start, counter.count].map(|n| self.graph.resize(ty, n));
-        let span = self
-            .graph
-            .with_int(BinaryOp::Multiply, count, counter.stride);
-        let (end, stride) = (
-            self.graph.add(start, span),
-            self.graph.int(ty, counter.stride),
-        );
-        let latch = self.loop_target(construct).block;
-        let (preheader, head, exit) = (self.block(), self.block(), self.block());
-        let (index, from) = (self.register(ty), self.value(start));
-        self.push(Instruction::Copy { to: index, from });
-        if self.graph.as_int(count).is_some_and(|count| count > 0) {
-            self.continue_in(preheader);
-        } else {
-            let condition = self.value(counter.count);
-            self.end(Terminator::Branch {
-                condition,
-                then: preheader,
-                otherwise: exit,
-            });
-            self.current = preheader;
-        }
-        let outer = self.schedule.enter_scope();
-        self.anchor(end);
-        self.enter_loop(construct, head, site);
-        let counted = self.graph.resize(ty, counter.index);
-        self.schedule.place_here(counted, index);
-        if wide {
-            let to = self.define(counter.index);
-            self.push(Instruction::Convert {
-                op: Conversion::Narrow,
-                to,
-                from: index,
-            });
-        }
-        self.region(&construct.body);
-        self.current = latch;
-        let (stride, end) = (self.value(stride), self.value(end));
-        let condition = self.register(Type::I8);
-        self.push(Instruction::Binary {
-            op: BinaryOp::Add,
-            to: index,
-            left: index,
-            right: stride,
-        });
-        let op = Comparison::NotEqual;
-        self.push(Instruction::Compare {
-            op,
-            to: condition,
-            left: index,
-            right: end,
-        });
-        self.end(Terminator::Branch {
-            condition,
-            then: head,
-            otherwise: exit,
-        });
-        self.schedule.leave_loop();
-        self.schedule.leave_scope(outer);
-        self.current = exit;
     }
 }

@@ -26,7 +26,7 @@ fn signed(ty: Type, value: i64) -> i64 {
 }
 
 impl Graph {
-    /// Puts the operands of a commutative integer operation in one order, with a constant last.
+    /// Puts the operands of a commutative operation in one order, with a constant last.
     pub(super) fn ordered(&self, ty: Type, op: Op) -> Op {
         use BinaryOp::{Add, And, Multiply, Or, Xor};
         let rank = |value: Value| (self.as_int(value).is_some(), value);
@@ -34,6 +34,9 @@ impl Graph {
             Op::Binary(op @ (Add | Multiply | And | Or | Xor), a, b)
                 if !ty.is_real() && rank(a) > rank(b) =>
             {
+                Op::Binary(op, b, a)
+            }
+            Op::Binary(op @ (Add | Multiply), a, b) if self.as_real(a).is_some_and(f64::is_finite) => {
                 Op::Binary(op, b, a)
             }
             Op::Exact(op @ (CheckedOp::Add | CheckedOp::Multiply), a, b) if rank(a) > rank(b) => {
@@ -58,10 +61,43 @@ impl Graph {
             Op::Exact(op, a, b) => self.fold_exact(ty, op, a, b),
             Op::Compare(op, a, b) => self.fold_comparison(op, a, b),
             Op::Select(_, a, b) if a == b => Some(a),
-            Op::Select(condition, a, b) => Some(if self.as_int(condition)? != 0 { a } else { b }),
+            Op::Select(condition, a, b) => self.fold_choice(condition, a, b),
             Op::Convert(op, a) => self.fold_conversion(ty, op, a),
             _ => None,
         }
+    }
+
+    /// Whether a value is made of comparisons, and so is 0 or 1.
+    pub(crate) fn is_truth(&self, value: Value) -> bool {
+        match self.op(value) {
+            Op::Compare(..) => true,
+            Op::Const(0 | 1) => self.ty(value) == Type::I8,
+            Op::Binary(BinaryOp::And | BinaryOp::Or, a, b) => {
+                let is_comparison = |part| matches!(self.op(part), Op::Compare(..));
+                is_comparison(a) && self.is_truth(b) || is_comparison(b) && self.is_truth(a)
+            }
+            _ => false,
+        }
+    }
+
+    fn fold_choice(&mut self, condition: Value, a: Value, b: Value) -> Option<Value> {
+        if let Some(truth) = self.as_int(condition) {
+            return Some(if truth != 0 { a } else { b });
+        }
+        if !self.is_truth(a) || !self.is_truth(b) {
+            return None;
+        }
+        let holds = self.compare_int(Comparison::NotEqual, condition, 0);
+        let fails = self.not(condition);
+        Some(match (self.as_int(a), self.as_int(b)) {
+            (Some(1), Some(0)) => holds,
+            (Some(0), Some(1)) => fails,
+            (Some(0), _) => self.binary(BinaryOp::And, fails, b),
+            (Some(_), _) => self.binary(BinaryOp::Or, holds, b),
+            (_, Some(0)) => self.binary(BinaryOp::And, holds, a),
+            (_, Some(_)) => self.binary(BinaryOp::Or, fails, a),
+            (None, None) => return None,
+        })
     }
 
     fn number(&mut self, ty: Type, value: f64) -> Option<Value> {
@@ -91,7 +127,19 @@ impl Graph {
 
     /// Rounding these four to 53 bits and then to 24 is the same as rounding once to 24.
     fn fold_real(&mut self, ty: Type, op: BinaryOp, a: Value, b: Value) -> Option<Value> {
-        let (x, y) = (self.as_real(a)?, self.as_real(b)?);
+        let y = self.as_real(b)?;
+        let Some(x) = self.as_real(a) else {
+            // A power of two within these bounds has an exact reciprocal in either type.
+            let is_power = y.to_bits() << 12 == 0 && (1e-30..1e30).contains(&y.abs());
+            return match op {
+                BinaryOp::Multiply if y == 2.0 => Some(self.add(a, a)),
+                BinaryOp::Divide if is_power => {
+                    let reciprocal = self.real(ty, y.recip());
+                    Some(self.binary(BinaryOp::Multiply, a, reciprocal))
+                }
+                _ => None,
+            };
+        };
         match op {
             BinaryOp::Add => self.number(ty, x + y),
             BinaryOp::Subtract => self.number(ty, x - y),

@@ -18,8 +18,8 @@ const UNROLLED_TRIPS: i64 = 8;
 const UNROLLED_SIZE: usize = 160;
 /// The size of loop that may be kept twice: with its checks, and without.
 const HOISTED_SIZE: usize = 400;
-/// How many assignments the two arms of a branch may have if both are to be computed.
-const SELECTED_SIZE: usize = 4;
+/// How many branches and assignments a choice may have if all its arms are to be computed.
+const SELECTED_SIZE: usize = 5;
 
 /// A construct that is being rewritten.
 pub(super) struct Target {
@@ -153,37 +153,46 @@ impl<'a> Rewriter<'a> {
         outputs
     }
 
-    /// If a block ends by choosing between integers that are cheap to compute, takes that branch
-    /// out of it and gives the choices.
+    /// If all the jumps to a block come from its last branches, and carry integers that are cheap
+    /// to compute, takes those branches out of it and gives the choices.
     fn select(&mut self, block: &mut Construct, target: &Target) -> Option<Vec<Value>> {
-        let ([taken, other], [body @ .., _]) = (&target.arrivals[..], &block.body[..]) else {
-            return None;
-        };
         let is_pure = |statement: &Statement| matches!(statement, Statement::Let(_));
-        let branch = body.iter().rposition(|statement| !is_pure(statement))?;
-        let Statement::If { condition, then } = &body[branch] else {
-            return None;
-        };
-        let [lets @ .., Statement::Jump { label, .. }] = &then[..] else {
-            return None;
-        };
-        let pairs = || taken.iter().zip(other).map(|(a, b)| (a.0, b.0));
-        let worthwhile = *label == block.label
-            && lets.iter().all(is_pure)
-            && lets.len() + body.len() - branch - 1 <= SELECTED_SIZE
-            && pairs().all(|(a, b)| a == b || !self.code.ty(a).is_real());
-        let condition = worthwhile.then_some(*condition)?;
-        block.body.truncate(branch);
-        let choose = |(position, (a, b))| {
-            let chosen = self.code.select(condition, a, b);
-            self.facts
-                .narrow(&self.code, chosen, target.bounds(position)?);
-            if !matches!(self.code.op(chosen), Op::Pinned | Op::Const(_)) {
-                block.body.push(Statement::Let(chosen));
+        let (last, earlier) = target.arrivals.split_last()?;
+        let (mut kept, mut size) = (block.body.len() - 1, 0);
+        let mut conditions = Vec::new();
+        while conditions.len() < earlier.len() {
+            kept = kept.checked_sub(1)?;
+            size += 1;
+            match &block.body[kept] {
+                Statement::Let(_) => {}
+                Statement::If { condition, then } => match &then[..] {
+                    [lets @ .., Statement::Jump { label, .. }]
+                        if *label == block.label && lets.iter().all(is_pure) =>
+                    {
+                        size += lets.len();
+                        conditions.push(*condition);
+                    }
+                    _ => return None,
+                },
+                _ => return None,
             }
+        }
+        let differs = |&position: &usize| earlier.iter().any(|a| a[position].0 != last[position].0);
+        let is_real = |position: usize| self.code.ty(last[position].0).is_real();
+        if size > SELECTED_SIZE || (0..last.len()).filter(differs).any(is_real) {
+            return None;
+        }
+        block.body.truncate(kept);
+        let choose = |(position, &(mut chosen, _)): (usize, &(Value, Interval))| {
+            for (&condition, arrival) in conditions.iter().zip(earlier.iter().rev()) {
+                chosen = self.code.select(condition, arrival[position].0, chosen);
+            }
+            let bounds = target.bounds(position)?;
+            self.facts.narrow(&self.code, chosen, bounds);
+            block.body.push(Statement::Let(chosen));
             Some(chosen)
         };
-        pairs().enumerate().map(choose).collect()
+        last.iter().enumerate().map(choose).collect()
     }
 
     fn counted(&mut self, old: &'a Construct, trips: Trips, counter: Counter) -> Vec<Value> {

@@ -211,13 +211,9 @@ impl Facts {
             self.narrow(graph, condition, Interval::exactly(0));
         }
         match graph.op(condition) {
-            Op::Binary(op @ (BinaryOp::And | BinaryOp::Or), a, b)
-                if truth == (op == BinaryOp::And) && graph.ty(a) == Type::I8 =>
-            {
-                let is_comparison = |&part: &Value| matches!(graph.op(part), Op::Compare(..));
-                for part in [a, b].into_iter().filter(is_comparison) {
-                    self.assume(graph, part, truth);
-                }
+            Op::Binary(op, a, b) if truth == (op == BinaryOp::And) && graph.is_truth(condition) => {
+                self.assume(graph, a, truth);
+                self.assume(graph, b, truth);
             }
             Op::Compare(op, a, b) if graph.ty(a).range().is_some() => {
                 self.assume_comparison(graph, op, a, b, truth);

@@ -9,7 +9,9 @@ use occrun_proto::bytecode::{BinaryOp, Conversion, Fault, FaultKind, Instruction
 use crate::ir::{Graph, Op, Region, Statement, Value};
 
 /// Each check that is put off keeps its value in a register.
-const MOST_MERGED: usize = 8;
+const MOST_MERGED: usize = 10;
+/// How many products of a test may wait for each other.
+const CHAIN: usize = 4;
 /// How far below a value to look for another.
 const DEPTH: u32 = 5;
 
@@ -44,10 +46,13 @@ pub(super) fn zero_if_finite(graph: &mut Graph, values: &[Value]) -> Option<Valu
         others.any(|&whole| shows(graph, whole, *part, DEPTH))
     };
     let roots: Vec<Value> = values.iter().copied().filter(|v| !is_shown(v)).collect();
-    let (&first, rest) = roots.split_first()?;
-    let zero = graph.binary(BinaryOp::Subtract, first, first);
-    let scale = |zero, &value| graph.binary(BinaryOp::Multiply, zero, value);
-    Some(rest.iter().fold(zero, scale))
+    let chain = |values: &[Value]| {
+        let zero = graph.binary(BinaryOp::Subtract, values[0], values[0]);
+        let scale = |zero, &value| graph.binary(BinaryOp::Multiply, zero, value);
+        values[1..].iter().fold(zero, scale)
+    };
+    let zeros: Vec<Value> = roots.chunks(CHAIN).map(chain).collect();
+    (zeros.into_iter()).reduce(|a, b| graph.binary(BinaryOp::Multiply, a, b))
 }
 
 /// With `private`, a store does not show.

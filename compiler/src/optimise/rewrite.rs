@@ -337,6 +337,11 @@ impl<'a> Rewriter<'a> {
     }
 
     fn check(&mut self, ok: Value, fault: &Fault) {
+        if let Op::Binary(BinaryOp::And, a, b) = self.code.op(ok)
+            && self.code.is_truth(ok)
+        {
+            return [a, b].into_iter().for_each(|part| self.check(part, fault));
+        }
         let ok = match self.facts.decide(&self.code, ok) {
             Some(true) => return,
             Some(false) => self.code.int(Type::I8, 0),

@@ -1,8 +1,8 @@
 //! Translates the instructions that compute a value from registers.
 
-use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::condcodes::{CondCode, FloatCC, IntCC};
 use cranelift_codegen::ir::types::{I8, I64, I64X2};
-use cranelift_codegen::ir::{self, Endianness, InstBuilder, MemFlagsData, Value};
+use cranelift_codegen::ir::{self, Endianness, InstBuilder, InstructionData, MemFlagsData, Value};
 use occrun_proto::bytecode::{
     BinaryOp, CheckedOp, Comparison, Conversion, FaultKind, Intrinsic, Reg, SiteId, Type, UnaryOp,
 };
@@ -142,9 +142,28 @@ impl Translator<'_, '_> {
         ))
     }
 
+    /// Whether an integer is zero, as a comparison that can fuse with a branch.
+    pub(super) fn opposite(&mut self, condition: Value) -> Value {
+        let dfg = &self.builder.func.dfg;
+        let definition = dfg.value_def(condition).inst().map(|inst| dfg.insts[inst]);
+        let ins = self.builder.ins();
+        match definition {
+            Some(InstructionData::IntCompare { cond, args, .. }) => {
+                ins.icmp(cond.complement(), args[0], args[1])
+            }
+            Some(InstructionData::FloatCompare { cond, args, .. }) => {
+                ins.fcmp(cond.complement(), args[0], args[1])
+            }
+            _ => ins.icmp_imm_s(IntCC::Equal, condition, 0),
+        }
+    }
+
     pub(super) fn compare(&mut self, op: Comparison, left: Reg, right: Reg) -> Value {
         let (real, unsigned) = (self.is_real(left), self.type_of(left) == I8);
         let (left, right) = (self.read(left), self.read(right));
+        if op == Comparison::Equal && self.known(right) == Some(0) {
+            return self.opposite(left);
+        }
         let (integers, reals) = match op {
             Comparison::Equal => (IntCC::Equal, FloatCC::Equal),
             Comparison::NotEqual => (IntCC::NotEqual, FloatCC::NotEqual),

@@ -232,10 +232,9 @@ impl Translator<'_, '_> {
         rare: impl FnOnce(&mut Self) -> bool,
     ) {
         let (cold, next) = (self.cold_block(), self.builder.create_block());
-        let (then, otherwise) = if when { (cold, next) } else { (next, cold) };
-        self.builder
-            .ins()
-            .brif(condition, then, &[], otherwise, &[]);
+        // Cranelift moves nothing out of a loop from after a branch whose second target leaves it.
+        let condition = if when { condition } else { self.opposite(condition) };
+        self.builder.ins().brif(condition, cold, &[], next, &[]);
         if self.cold {
             self.builder.set_cold_block(next);
         }
