@@ -84,7 +84,7 @@ pub(crate) enum Command {
     /// Compile a program and report its errors, without running it
     Check(Target),
     /// Show the processors, their nodes, the links and each image's size
-    Plan(Target),
+    Plan(crate::plan::Flags),
     /// Write a compiled program, which runs wherever its source would
     Build(Build),
     /// Make a cluster key
@@ -134,6 +134,8 @@ pub(crate) struct Run {
     /// Make every output on a link wait for its input; the results are the same
     #[arg(long, help_heading = None)]
     pub(crate) no_run_ahead: bool,
+    #[command(flatten)]
+    pub(crate) observe: crate::observe::Flags,
     #[command(flatten)]
     pub(crate) host: crate::host::HostFlags,
 }

@@ -94,5 +94,6 @@ impl Error {
 
 /// Writes to standard error. If that fails there is nowhere left to complain.
 pub(crate) fn say(text: &str) {
+    let _way = crate::observe::make_way(rustix::stdio::stderr(), text.as_bytes());
     let _ = io::stderr().write_all(text.as_bytes());
 }

@@ -5,6 +5,7 @@
 //! - `nodes`: starting or contacting nodes, and the session with each.
 //! - `run`: driving a job, with its console and signals.
 //! - `host`: the files and other services that `hostio.lib` asks for.
+//! - `observe`: statistics, traces, the report and the status line.
 //! - `daemon`, `status`: standing daemons.
 
 mod cli;
@@ -16,6 +17,7 @@ mod host;
 mod init;
 mod logging;
 mod nodes;
+mod observe;
 mod plan;
 mod program;
 mod run;

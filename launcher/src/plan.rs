@@ -1,8 +1,9 @@
 //! Mapping a program to nodes, and the commands that stop short of running it.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use clap::{Args, ValueEnum, ValueHint};
 use occrun_compiler::mapping::{Capacity, Weights, map_processors};
 use occrun_node_daemon::control::default_threads;
 use occrun_proto::bytecode::{ProcessorId, Program};
@@ -12,8 +13,39 @@ use crate::cli;
 use crate::config::values::ProcessorRange;
 use crate::config::{Config, Kind, Member};
 use crate::exit::{Error, say};
+use crate::observe::drawing::{self, Marks};
+use crate::observe::proposal::{self, Proposal};
+use crate::observe::stats::Stats;
+use crate::observe::subject::Subject;
+use crate::observe::words::runs;
 use crate::program::ProgramFile;
 use crate::table::table;
+
+#[derive(Debug, Args)]
+#[group(id = "planning")]
+#[command(mut_arg("program", |arg| arg.required(false).required_unless_present("from_stats")))]
+pub(crate) struct Flags {
+    /// How the plan is written
+    #[arg(long, value_name = "FORMAT", default_value = "text")]
+    format: Format,
+    /// Propose a mapping for the load and traffic in this file, from --stats-file or --stats=json
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    from_stats: Option<PathBuf>,
+    #[command(flatten)]
+    target: cli::Target,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Format {
+    /// Tables or, with --from-stats, cluster.toml
+    Text,
+    /// A graph for Graphviz
+    Dot,
+    /// A picture
+    Svg,
+    /// The nodes, processors and links, for scripts
+    Json,
+}
 
 /// What compiling and mapping need to know of a node.
 #[derive(Clone, Debug)]
@@ -21,6 +53,16 @@ pub(crate) struct NodeShape {
     pub(crate) name: String,
     pub(crate) threads: u32,
     pub(crate) pinned: Vec<ProcessorRange>,
+}
+
+impl NodeShape {
+    pub(crate) fn capacity(&self, processors: &[ProcessorId]) -> Capacity {
+        let is_pinned = |id: &ProcessorId| self.pinned.iter().any(|r| r.0.contains(&id.0));
+        Capacity {
+            threads: self.threads,
+            pinned: processors.iter().copied().filter(is_pinned).collect(),
+        }
+    }
 }
 
 /// Where each processor runs, and the code that each node gets.
@@ -31,14 +73,7 @@ pub(crate) struct Plan {
 
 impl Plan {
     pub(crate) fn new(program: &Program, nodes: &[NodeShape]) -> Self {
-        let capacity = |node: &NodeShape| {
-            let is_pinned = |id: &ProcessorId| node.pinned.iter().any(|r| r.0.contains(&id.0));
-            let processors = program.network.processors.iter().copied();
-            Capacity {
-                threads: node.threads,
-                pinned: processors.filter(is_pinned).collect(),
-            }
-        };
+        let capacity = |node: &NodeShape| node.capacity(&program.network.processors);
         let capacities: Vec<_> = nodes.iter().map(capacity).collect();
         let homes = map_processors(&program.network, &capacities, &Weights::default());
         let image = |node| program.image_for(node == 0, |id| homes.get(&id) == Some(&node));
@@ -62,7 +97,7 @@ pub(crate) fn build(flags: &cli::Build) -> Result<(), Error> {
     let source = flags.target.source.path();
     let default = Path::new(source.file_name().unwrap_or_default()).with_extension("ocb");
     let output = flags.output.clone().or((!flags.listing).then_some(default));
-    let (program, ..) = compile_offline(&flags.target)?;
+    let program = compile_offline(&flags.target)?;
     if let Some(output) = output {
         let name = output.display();
         if output
@@ -83,24 +118,50 @@ pub(crate) fn build(flags: &cli::Build) -> Result<(), Error> {
 }
 
 /// `occrun plan`
-pub(crate) fn show(target: &cli::Target) -> Result<(), Error> {
-    let (program, nodes, guessed) = compile_offline(target)?;
-    if guessed {
+pub(crate) fn show(flags: &Flags) -> Result<(), Error> {
+    let (source, cluster) = (&flags.target.source, &flags.target.cluster);
+    let config = Config::load(cluster)?;
+    let nodes: Vec<_> = config.members.iter().flat_map(expected_nodes).collect();
+    let planned = || {
+        let program = ProgramFile::read(source)?.program(&nodes)?;
+        let (plan, mut subject) = (Plan::new(&program, &nodes), Subject::named(source.path()));
+        subject.set_cluster(&nodes, &config);
+        subject.set_program(&program, &plan);
+        Ok::<_, Error>((program, plan, subject))
+    };
+    let is_guess = |m: &Member| m.threads.is_none() && !matches!(m.kind, Kind::Slurm(_));
+    if config.members.iter().any(is_guess) {
         say(
             "note: no node was contacted; one without `threads` is taken to be like this machine\n",
         );
     }
-    let plan = Plan::new(&program, &nodes);
-    crate::print(node_table(&plan, &nodes) + &link_table(&program, &plan, &nodes))
+    let (stats, text) = if let Some(path) = &flags.from_stats {
+        let stats = proposal::read(path)?;
+        if source.program.is_some() {
+            proposal::check_program(&stats, &planned()?.2)?;
+        }
+        let is_named = config.members.iter().all(|m| m.kind != Kind::InProcess);
+        let proposal = Proposal::new(stats, is_named.then_some(&nodes[..]), &config)?;
+        let text = proposal.toml(&config);
+        (proposal.stats, text)
+    } else {
+        let (program, plan, subject) = planned()?;
+        let text = node_table(&plan, &nodes) + &link_table(&program, &plan, &nodes);
+        (Stats::planned(&subject), text)
+    };
+    crate::print(match flags.format {
+        Format::Text => text,
+        Format::Dot => drawing::dot(&stats),
+        Format::Svg => drawing::svg(&stats, &Marks::default()),
+        Format::Json => stats.network_json(),
+    })
 }
 
-/// Compiles for the cluster as its file describes it. Also says whether threads were guessed.
-fn compile_offline(target: &cli::Target) -> Result<(Program, Vec<NodeShape>, bool), Error> {
+/// Compiles for the cluster as its file describes it.
+fn compile_offline(target: &cli::Target) -> Result<Program, Error> {
     let config = Config::load(&target.cluster)?;
     let nodes: Vec<_> = config.members.iter().flat_map(expected_nodes).collect();
-    let program = ProgramFile::read(&target.source)?.program(&nodes)?;
-    let is_guess = |m: &Member| m.threads.is_none() && !matches!(m.kind, Kind::Slurm(_));
-    Ok((program, nodes, config.members.iter().any(is_guess)))
+    ProgramFile::read(&target.source)?.program(&nodes)
 }
 
 fn expected_nodes(member: &Member) -> Vec<NodeShape> {
@@ -132,7 +193,9 @@ fn node_table(plan: &Plan, nodes: &[NodeShape]) -> String {
                 node.name.clone(),
                 node.threads.to_string(),
                 size,
-                runs(hosted),
+                Some(runs(hosted).join(", "))
+                    .filter(|runs| !runs.is_empty())
+                    .unwrap_or("none".into()),
             ]
         });
     table(["node", "threads", "image", "processors"], rows)
@@ -161,18 +224,4 @@ fn link_table(program: &Program, plan: &Plan, nodes: &[NodeShape]) -> String {
     };
     let (processors, links) = (plan.mapping.len(), links.len());
     format!("{listed}\nprocessors: {processors}, links: {links}, links between nodes: {crossing}\n")
-}
-
-/// Ascending numbers, with each run folded: `0, 10-19`.
-fn runs(numbers: &[i32]) -> String {
-    let fold = |run: &[i32]| match run {
-        [first, .., last] => format!("{first}-{last}"),
-        _ => run[0].to_string(),
-    };
-    let runs: Vec<_> = numbers.chunk_by(|a, b| a + 1 == *b).map(fold).collect();
-    if runs.is_empty() {
-        "none".into()
-    } else {
-        runs.join(", ")
-    }
 }

@@ -123,6 +123,7 @@ fn read_on_request(
 }
 
 pub(super) fn write_all(file: BorrowedFd<'_>, mut bytes: &[u8]) -> io::Result<()> {
+    let _way = crate::observe::make_way(file, bytes);
     while !bytes.is_empty() {
         bytes = &bytes[patiently(file, PollFlags::OUT, || rustix::io::write(file, bytes))?..];
     }

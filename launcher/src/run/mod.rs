@@ -22,6 +22,7 @@ use crate::config::Config;
 use crate::exit::Error;
 use crate::host::Grants;
 use crate::nodes::{Launch, Node, Purpose, link_addresses};
+use crate::observe::Observer;
 use crate::plan::Plan;
 use crate::program::ProgramFile;
 use driver::Driver;
@@ -49,11 +50,13 @@ pub(crate) async fn run(flags: cli::Run) -> Result<(), Error> {
     let grants = Grants::new(&flags.host, Path::new("."), flags.target.source.path())?;
     let timeout = flags.timeout.or(config.timeout).map(|limit| limit.0);
     let mut interruptions = Interruptions::new(timeout)?;
+    let observer = Observer::new(&flags.observe, flags.target.source.path())?;
     let launch = Launch::new(config, Purpose::Job)?;
     let result = async {
-        let (nodes, program, plan) = interruptions
-            .unless_cancelled(prepare(&launch, file))
+        let (mut nodes, program, plan) = interruptions
+            .unless_cancelled(prepare(&launch, file, &observer))
             .await?;
+        observer.watch(&program, &plan, &launch.config, &mut nodes);
         let job = job_plan(&launch.config, &nodes, &program, plan);
         let names = nodes.iter().map(|node| node.shape.name.clone()).collect();
         let reporter = Reporter::new(&program, names, flags.target.source.format());
@@ -69,15 +72,19 @@ pub(crate) async fn run(flags: cli::Run) -> Result<(), Error> {
     }
     .await;
     launch.close().await;
-    result
+    observer.finish(result)
 }
 
 /// The nodes come first, because a program may size itself by their number and threads.
 async fn prepare(
     launch: &Arc<Launch>,
     file: ProgramFile,
+    observer: &Observer,
 ) -> Result<(Vec<Node>, Program, Plan), Error> {
+    let connecting = observer.phase("connect");
     let nodes = launch.start().await?;
+    drop(connecting);
+    let _compiling = observer.phase("compile");
     let shapes: Vec<_> = nodes.iter().map(|node| node.shape.clone()).collect();
     // On another thread, so that heartbeats and signals are served meanwhile.
     let compiling = tokio::task::spawn_blocking(move || {

@@ -184,7 +184,9 @@ impl Books {
         for id in waiter.link.iter().chain(&waiter.other_links) {
             if let Some(link) = self.links.get_mut(id) {
                 let output = waiter.occupation == Occupation::Output;
-                link.end(waiter.processor, output).blocked_ns += ns;
+                let end = link.end(waiter.processor, output);
+                end.blocked_ns += ns;
+                end.site = waiter.site.or(end.site);
             }
         }
     }

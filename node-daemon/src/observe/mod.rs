@@ -66,7 +66,7 @@ impl Observer {
         self.origin = Some(Origin {
             host: rustix::system::uname().nodename().to_string_lossy().into(),
             process_id: std::process::id(),
-            load_start: now.saturating_sub(taken.as_nanos() as u64),
+            load_ns: taken.as_nanos() as u64,
             load_end: now,
         });
     }

@@ -1,0 +1,287 @@
+//! A run's events in order, on the launcher's clock.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use occrun_proto::observe::{Occupation, Transfer};
+
+use super::record::Record;
+use super::subject::Party;
+use super::words;
+
+pub(super) struct Timeline {
+    /// What each processor did, in slices that do not overlap.
+    pub(super) tracks: BTreeMap<Party, Vec<Slice>>,
+    /// In order of sending, for each link.
+    pub(super) messages: Vec<Message>,
+    /// For each node that dropped events, when it began to.
+    pub(super) cut_off: Vec<Option<u64>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Slice {
+    pub(super) start: u64,
+    pub(super) end: u64,
+    pub(super) occupation: Occupation,
+    pub(super) site: Option<u32>,
+    pub(super) link: Option<u64>,
+}
+
+/// An end is missing if it is the console, or was dropped, or the message was never taken.
+pub(super) struct Message {
+    pub(super) link: u64,
+    pub(super) bytes: u64,
+    pub(super) sent: Option<Moment>,
+    pub(super) received: Option<Moment>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Moment {
+    node: usize,
+    pub(super) party: Party,
+    pub(super) time: u64,
+    pub(super) site: Option<u32>,
+}
+
+impl Timeline {
+    pub(super) fn new(record: &Record) -> Self {
+        let mut messages = match_messages(record);
+        let shifts = align(&mut messages, record.nodes.len());
+        let (mut tracks, mut cut_off) = (BTreeMap::<Party, Vec<Slice>>::new(), Vec::new());
+        for (node, shift) in record.nodes.iter().zip(shifts) {
+            let time = |time| node.clock.launcher_time(time).saturating_add(shift);
+            let mut add = |processor: Option<i32>, start: u64, ns, occupation, site, link| {
+                tracks.entry(processor.into()).or_default().push(Slice {
+                    start: time(start),
+                    end: time(start.saturating_add(ns)),
+                    occupation,
+                    site,
+                    link,
+                });
+            };
+            for run in &node.runs {
+                add(
+                    run.processor,
+                    run.start,
+                    run.ns,
+                    Occupation::Computing,
+                    run.site,
+                    None,
+                );
+            }
+            for wait in node
+                .waits
+                .iter()
+                .filter(|w| w.occupation() != Occupation::Idle)
+            {
+                add(
+                    wait.processor,
+                    wait.start,
+                    wait.ns,
+                    wait.occupation(),
+                    wait.site,
+                    wait.link,
+                );
+            }
+            cut_off.push(node.dropped_from.map(time));
+        }
+        for track in tracks.values_mut() {
+            *track = flatten(std::mem::take(track));
+        }
+        Self {
+            tracks,
+            messages,
+            cut_off,
+        }
+    }
+
+    /// What is missing, if anything is.
+    pub(super) fn loss(&self, record: &Record) -> Option<String> {
+        let complete = self.cut_off.iter().flatten().min()?;
+        let dropped = record.nodes.iter().map(|node| node.dropped);
+        Some(format!(
+            "the trace is complete for the first {} of the run, and dropped {} after that; \
+             --trace-limit keeps more",
+            words::time(complete.saturating_sub(record.milestones.started?)),
+            words::counted(dropped.fold(0, u64::saturating_add), "event"),
+        ))
+    }
+}
+
+/// A message is sent whole but taken an item at a time. It has arrived when its last byte has.
+fn match_messages(record: &Record) -> Vec<Message> {
+    type Ends<'a> = [Vec<(Moment, &'a Transfer)>; 2];
+    let mut links = BTreeMap::<u64, Ends<'_>>::new();
+    for (index, node) in record.nodes.iter().enumerate() {
+        for transfer in &node.transfers {
+            let moment = Moment {
+                node: index,
+                party: transfer.processor.into(),
+                time: node.clock.launcher_time(transfer.time),
+                site: transfer.site,
+            };
+            let ends = links.entry(transfer.link).or_default();
+            ends[usize::from(transfer.output)].push((moment, transfer));
+        }
+    }
+    let end = |transfer: &Transfer| transfer.offset.saturating_add(transfer.bytes);
+    let mut messages = Vec::new();
+    for (link, [mut inputs, mut outputs]) in links {
+        inputs.sort_by_key(|(_, transfer)| transfer.offset);
+        outputs.sort_by_key(|(_, transfer)| transfer.offset);
+        let name = record.link_names.get(&link).map(String::as_str);
+        if outputs.is_empty() && matches!(name, Some("keyboard" | "fs")) {
+            messages.extend(inputs.iter().map(|&(received, input)| Message {
+                link,
+                bytes: input.bytes,
+                sent: None,
+                received: Some(received),
+            }));
+        }
+        let mut inputs = inputs.into_iter().peekable();
+        for (sent, output) in outputs {
+            while inputs.next_if(|(_, i)| end(i) < end(output)).is_some() {}
+            let input = inputs.peek().filter(|(_, i)| i.offset < end(output));
+            messages.push(Message {
+                link,
+                bytes: output.bytes,
+                sent: Some(sent),
+                received: input.map(|&(moment, _)| moment),
+            });
+        }
+    }
+    messages
+}
+
+/// Gives how much later each node's times must be for no message to arrive before it is sent, and
+/// moves the messages. If the clocks wander too much for that, arrivals are put off one by one.
+fn align(messages: &mut [Message], nodes: usize) -> Vec<u64> {
+    let mut leads = HashMap::<(usize, usize), i64>::new();
+    for (sent, received) in messages.iter().filter_map(|m| m.sent.zip(m.received)) {
+        let lead = leads.entry((sent.node, received.node)).or_insert(i64::MIN);
+        *lead = (*lead).max(sent.time.wrapping_sub(received.time) as i64);
+    }
+    leads.retain(|(from, to), _| from != to);
+    let mut shifts = vec![0_u64; nodes];
+    let mut relax = || {
+        let mut is_settled = true;
+        for (&(from, to), &lead) in &leads {
+            let least = shifts[from].saturating_add_signed(lead);
+            is_settled &= shifts[to] >= least;
+            shifts[to] = shifts[to].max(least);
+        }
+        is_settled
+    };
+    if !(0..=nodes).any(|_| relax()) {
+        shifts.fill(0);
+    }
+    for message in messages {
+        for moment in message.sent.iter_mut().chain(&mut message.received) {
+            moment.time = moment.time.saturating_add(shifts[moment.node]);
+        }
+        if let (Some(sent), Some(received)) = (message.sent, &mut message.received) {
+            received.time = received.time.max(sent.time.saturating_add(1));
+        }
+    }
+    shifts
+}
+
+/// Where a processor's processes did several things at once, it shows the first of computing,
+/// output, input and a timer, as the statistics count it.
+fn flatten(mut slices: Vec<Slice>) -> Vec<Slice> {
+    let rank = |slice: &Slice| match slice.occupation {
+        Occupation::Computing => 0,
+        Occupation::Output => 1,
+        Occupation::Input => 2,
+        Occupation::Timer | Occupation::Idle => 3,
+    };
+    slices.sort_by_key(|slice| slice.start);
+    let (mut flat, mut open) = (Vec::<Slice>::new(), BTreeSet::<(u8, usize)>::new());
+    let (mut next, mut now, mut shown) = (0, 0, None);
+    loop {
+        while let Some(slice) = slices.get(next).filter(|slice| slice.start <= now) {
+            open.insert((rank(slice), next));
+            next += 1;
+        }
+        while open.first().is_some_and(|&(_, top)| slices[top].end <= now) {
+            open.pop_first();
+        }
+        let coming = slices.get(next).map(|slice| slice.start);
+        let Some(&(_, top)) = open.first() else {
+            match coming {
+                Some(start) => now = start,
+                None => return flat,
+            }
+            continue;
+        };
+        let end = slices[top].end.min(coming.unwrap_or(u64::MAX));
+        match flat.last_mut().filter(|_| shown == Some(top)) {
+            Some(last) => last.end = end,
+            None => flat.push(Slice {
+                start: now,
+                end,
+                ..slices[top]
+            }),
+        }
+        (now, shown) = (end, Some(top));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn computing_hides_the_waits_that_it_overlaps() {
+        use Occupation::{Computing, Input, Output};
+        let slice = |(start, end, occupation)| Slice {
+            start,
+            end,
+            occupation,
+            site: None,
+            link: None,
+        };
+        let given = [
+            (0, 10, Input),
+            (2, 4, Computing),
+            (3, 6, Output),
+            (1, 3, Input),
+            (12, 13, Input),
+        ];
+        let flat = [
+            (0, 2, Input),
+            (2, 4, Computing),
+            (4, 6, Output),
+            (6, 10, Input),
+            (12, 13, Input),
+        ];
+        assert_eq!(flatten(given.map(slice).into()), flat.map(slice));
+    }
+
+    fn aligned(hops: &[(usize, u64, usize, u64)]) -> (Vec<u64>, Vec<(u64, u64)>) {
+        let moment = |node, time| Moment {
+            node,
+            party: Party::Unplaced,
+            time,
+            site: None,
+        };
+        let message = |&(from, sent, to, received): &(usize, u64, usize, u64)| Message {
+            link: 0,
+            bytes: 1,
+            sent: Some(moment(from, sent)),
+            received: Some(moment(to, received)),
+        };
+        let mut messages: Vec<_> = hops.iter().map(message).collect();
+        let shifts = align(&mut messages, 3);
+        let times = |m: &Message| (m.sent.unwrap().time, m.received.unwrap().time);
+        (shifts, messages.iter().map(times).collect())
+    }
+
+    #[test]
+    fn no_message_arrives_before_it_is_sent() {
+        let (shifts, times) = aligned(&[(0, 100, 1, 70), (1, 80, 2, 90), (2, 95, 0, 200)]);
+        assert_eq!(shifts, [0, 30, 20]);
+        assert_eq!(times, [(100, 101), (110, 111), (115, 200)]);
+        let (shifts, times) = aligned(&[(0, 100, 1, 70), (1, 300, 0, 290)]);
+        assert_eq!((shifts, times), (vec![0; 3], vec![(100, 101), (300, 301)]));
+    }
+}
