@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use occrun_compiler::decode_text;
+use occrun_compiler::{decode_text, look_alike};
 
 use crate::exit::Error;
 
@@ -58,13 +58,6 @@ fn advice(line: &str) -> Option<String> {
     });
     let is_escape = setting.contains('\\') && setting.contains('"');
     named.or(is_escape.then(|| "between double quotes `\\` begins an escape; write `/`".into()))
-}
-
-fn look_alike(character: char) -> Option<(&'static str, &'static str)> {
-    Some(match character {
-        '\u{A0}' => ("a no-break space", "write an ordinary space"),
-        _ => return None,
-    })
 }
 
 /// The file that `written` means in `folder`, though it may have backslashes or the wrong case.

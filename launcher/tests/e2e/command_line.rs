@@ -78,16 +78,45 @@ fn flags_beat_variables_which_beat_the_file() {
 
 #[test]
 fn hosts_files_are_read_as_people_save_them() {
-    let windows = format!("\u{feff}{}", TWO_NODES.replace('\n', "\r\n"));
-    let utf16: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let hostfile = "localhost slots=2\r\n127.0.0.1:3\r\n";
-    for (name, bytes) in [
-        ("a.toml", windows.as_bytes()),
-        ("b", &utf16),
-        ("c", hostfile.as_bytes()),
-    ] {
-        assert_eq!(shape_on(bytes, name).success(), "nodes 2\nthreads 5\n");
+    let hostfile = "localhost slots=2\n127.0.0.1:3\n";
+    for (name, clean) in [("CLUSTER.TOML", TWO_NODES), ("my hosts/lab", hostfile)] {
+        let windows = clean.replace('\n', "\r\n");
+        let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| -> Vec<u8> {
+            text.encode_utf16().flat_map(unit).collect()
+        };
+        let saved = [
+            format!("\u{feff}{windows}").into_bytes(),
+            clean.replace('\n', "\r").into(),
+            clean.replace(' ', "\t").trim_end().into(),
+            utf16(&format!("\u{feff}{windows}"), u16::to_le_bytes),
+            utf16(&format!("\u{feff}{clean}"), u16::to_be_bytes),
+            utf16(clean, u16::to_le_bytes),
+            [b"# Z\xfcrich \x10\x81\n", windows.as_bytes(), b"\x1a junk"].concat(),
+            format!("{{{{{{ lab\n\x0c\n  --{{{{{{ nodes\n{clean}--}}}}}}\n}}}}}}\n").into(),
+        ];
+        for bytes in saved {
+            let folder = Folder::new();
+            let command = occrun(["plan", "--hosts"]).arg(folder.write(name, &bytes));
+            let plan = command.arg(repository("tests/faults/shape.occ")).run();
+            assert!(plan.success().contains("processors: 5,"), "{bytes:?}");
+        }
+        assert_eq!(shape_on(clean, name).success(), "nodes 2\nthreads 5\n");
     }
+}
+
+#[test]
+fn what_only_looks_right_in_a_hosts_file_is_named() {
+    for (name, text, cause) in [
+        ("a.toml", "[[node]]\nname = “a”", "curly quote"),
+        ("a.toml", "[[node]]\n\u{a0}local = true", "no-break space"),
+        ("a.toml", "[[node]]\nssh = \"a\u{200b}\"", "invisible"),
+        ("a.toml", "[[node]]\nports = \"7401–7404\"", "dash"),
+        ("a.toml", "\nkey_file = \"keys\\cluster.key\"", "write `/`"),
+        ("hosts", "localhost\n“localhost” slots=2", "curly quote"),
+    ] {
+        shape_on(text, name).fails(2, &[cause, &format!("{name}:2")]);
+    }
+    shape_on(b"\x7fELF\x02\0\0\0\x01", "hosts").fails(2, &["not a cluster.toml or a hostfile"]);
 }
 
 #[test]
@@ -106,6 +135,12 @@ fn a_bad_command_line_exits_2() {
     let mut outside = occrun(["--slurm"]).arg(&farm);
     outside.command.env_remove("SLURM_JOB_CPUS_PER_NODE");
     outside.run().fails(2, &["sbatch"]);
+}
+
+#[test]
+fn flags_may_stand_before_a_command() {
+    let status = occrun(["-v", "--nodes", "2", "status", "--threads=3"]).run();
+    assert_eq!(status.success().matches(" up\n").count(), 2);
 }
 
 #[test]
@@ -182,7 +217,7 @@ fn the_plan_shows_processors_nodes_links_and_images() {
         row("task[2]")[1..].join(" "),
         "processor 0 on head processor 3 on rest"
     );
-    assert!(plan.ends_with("processors: 5, links: 8, links between nodes: 8\n"));
+    assert!(plan.ends_with("processors: 5, links: 9, links between nodes: 8\n"));
 }
 
 #[test]

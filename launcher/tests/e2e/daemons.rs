@@ -195,10 +195,7 @@ fn a_drain_can_be_cut_short() {
 
 #[test]
 fn a_killed_or_frozen_daemon_or_job_process_is_named() {
-    for (kills_daemon, signal) in [true, false]
-        .into_iter()
-        .flat_map(|d| [(d, Signal::KILL), (d, Signal::STOP)])
-    {
+    let suffer = |kills_daemon, signal| {
         let cluster = Cluster::new(3, &[]);
         let job = cluster.ticker(&["--partition-limit", "3s"]);
         let processes = cluster.job_processes();
@@ -210,7 +207,13 @@ fn a_killed_or_frozen_daemon_or_job_process_is_named() {
         victim.signal(signal);
         job.finish().fails(5, &["node `d1`"]);
         all_end(&processes);
-    }
+    };
+    std::thread::scope(|scope| {
+        for signal in [Signal::KILL, Signal::STOP] {
+            scope.spawn(move || suffer(true, signal));
+            scope.spawn(move || suffer(false, signal));
+        }
+    });
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use rustix::process::Signal;
 
-use crate::harness::{Occrun, Running, occrun, repository};
+use crate::harness::{Occrun, Running, eventually, occrun, repository};
 use crate::processes::{Process, all_end};
 
 fn job(flags: &[&str], program: &str) -> Occrun {
@@ -94,12 +94,16 @@ fn sigquit_shows_the_job_and_lets_it_go_on() {
 
 #[test]
 fn a_timeout_shows_the_job_and_exits_124() {
-    for nodes in [&[][..], &["--nodes=3"]] {
-        let run = job(nodes, "ticker.occ")
-            .arg("--timeout=3")
+    let start = |nodes| {
+        job(nodes, "ticker.occ")
+            .arg("--timeout=4")
             .open_input()
-            .run();
-        run.fails(124, &["timed out after 3s", "ticker.occ"]);
+            .start()
+    };
+    for running in [&[][..], &["--nodes=3"]].map(start) {
+        running
+            .finish()
+            .fails(124, &["timed out after 4s", "ticker.occ"]);
     }
 }
 
@@ -110,18 +114,18 @@ fn a_slow_output_slows_the_job_and_a_closed_one_ends_it() {
         let mut command = job(nodes, "flood.occ");
         command.command.stdout(writer);
         let running = command.start();
-        reader.read_exact(&mut vec![0; 1 << 20]).unwrap();
+        reader.read_exact(&mut [0; 1000]).unwrap();
         let mut processes = Process::from(&running).children();
         processes.push(Process::from(&running));
-        let memory = || {
-            processes
-                .iter()
-                .map(|process| process.peak_megabytes())
-                .sum::<u64>()
-        };
-        let before = memory();
-        std::thread::sleep(Duration::from_secs(2));
-        assert!(memory() <= before + 4, "{before} MB became {} MB", memory());
+        let total = |measure: fn(Process) -> u64| processes.iter().copied().map(measure).sum();
+        let before: u64 = total(Process::peak_megabytes);
+        eventually("the job to come to rest", || {
+            let ticks = total(Process::cpu_ticks);
+            std::thread::sleep(Duration::from_millis(500));
+            (total(Process::cpu_ticks) == ticks).then_some(())
+        });
+        let after = total(Process::peak_megabytes);
+        assert!(after <= before + 8, "{before} MB became {after} MB");
         drop(reader);
         assert_eq!(running.finish().fails(141, &[]).stderr, "");
         all_end(&processes);

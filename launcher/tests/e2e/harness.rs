@@ -185,7 +185,7 @@ impl Running {
 impl Drop for Running {
     fn drop(&mut self) {
         let _ = self.child.kill().and_then(|()| self.child.wait());
-        if std::thread::panicking() {
+        if std::thread::panicking() && !self.stderr.text().is_empty() {
             eprintln!("{} said:\n{}", self.description, self.stderr.text());
         }
     }

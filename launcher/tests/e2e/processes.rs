@@ -33,6 +33,19 @@ impl Process {
         self.field("VmHWM").unwrap().parse::<u64>().unwrap() >> 10
     }
 
+    /// The time that it has run for, in user and system mode.
+    pub(crate) fn cpu_ticks(self) -> u64 {
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.0)).unwrap();
+        let times = stat
+            .rsplit(") ")
+            .next()
+            .unwrap()
+            .split(' ')
+            .skip(11)
+            .take(2);
+        times.map(|ticks| ticks.parse::<u64>().unwrap()).sum()
+    }
+
     pub(crate) fn is_running(self) -> bool {
         self.field("State").is_some_and(|state| state != "Z")
     }

@@ -1,5 +1,6 @@
 //! One launcher's session with the daemon: its greeting, and then its job's process.
 
+use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use occrun_proto::control::{
@@ -37,7 +38,7 @@ pub(super) async fn serve(connection: Connection, shared: &Shared) {
     // All goes through one writer, so that ending a job never cuts a frame short.
     let (outbox, mut to_send) = mpsc::channel::<FromNode>(1);
     let answering = async move {
-        let peer = connection.remote_address();
+        let peer = peer(&connection);
         if let Err(refused) = answer(&connection, input, &outbox, shared).await {
             warn!(%peer, reason = refused.reason, "refused a job");
             shared.metrics.refused.add(1);
@@ -53,6 +54,12 @@ pub(super) async fn serve(connection: Connection, shared: &Shared) {
         finish(stream).await;
     };
     tokio::join!(answering, sending);
+}
+
+/// The launcher's address. An IPv4 one is shown as such, though it came to an IPv6 socket.
+fn peer(connection: &Connection) -> SocketAddr {
+    let address = connection.remote_address();
+    (address.ip().to_canonical(), address.port()).into()
 }
 
 /// Waits until the launcher has all of the stream, since closing the connection discards the rest.
@@ -92,7 +99,7 @@ async fn answer(
     let (pid, started) = (child.id().unwrap_or_default(), Instant::now());
     // If the machine runs out of memory, the system should take a job and spare the daemon.
     let _ = std::fs::write(format!("/proc/{pid}/oom_score_adj"), "1000");
-    info!(pid, peer = %connection.remote_address(), threads = slot.threads, "started a job");
+    info!(pid, peer = %peer(connection), threads = slot.threads, "started a job");
     shared.metrics.started.add(1);
 
     let mut evicting = shared.evicting.subscribe();
