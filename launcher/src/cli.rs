@@ -21,6 +21,7 @@ Exit status:
   3    the program does not compile
   4    deadlock
   5    a node or link failed, or a node refused the job
+  6    verify: not proven
   124  --timeout
   130  SIGINT
   141  standard output was closed
@@ -87,6 +88,8 @@ pub(crate) enum Command {
     Plan(crate::plan::Flags),
     /// Write a compiled program, which runs wherever its source would
     Build(Build),
+    /// Prove that no schedule leads to deadlock or a run-time error, or show one that does
+    Verify(crate::verify::Verify),
     /// Make a cluster key
     Keygen {
         /// The file to create, or - for standard output

@@ -12,6 +12,8 @@ pub(crate) enum Exit {
     Compile,
     Deadlock,
     Node,
+    /// `occrun verify` has found nothing wrong, but has not tried everything.
+    NotProven,
     Timeout,
     Interrupted,
     OutputClosed,
@@ -29,6 +31,7 @@ impl Exit {
             Self::Compile => 3,
             Self::Deadlock => 4,
             Self::Node => 5,
+            Self::NotProven => 6,
             Self::Timeout => 124,
             Self::Interrupted => 130,
             Self::OutputClosed => 141,

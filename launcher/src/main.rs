@@ -50,6 +50,7 @@ fn dispatch(command: Command) -> Result<(), Error> {
         Command::Check(arguments) => plan::check(&arguments),
         Command::Plan(arguments) => plan::show(&arguments),
         Command::Build(arguments) => plan::build(&arguments),
+        Command::Verify(arguments) => verify::verify(&arguments),
         Command::Keygen { output, if_missing } => daemon::keygen(&output, if_missing),
         Command::Daemon(arguments) => {
             init::supervise_if_first_process()?;

@@ -31,7 +31,7 @@ impl cli::Source {
         }
     }
 
-    fn options(&self, nodes: &[NodeShape]) -> Options {
+    pub(crate) fn options(&self, nodes: &[NodeShape]) -> Options {
         let split = |define: &String| match define.split_once('=') {
             Some((name, value)) => (name.to_owned(), Some(value.to_owned())),
             None => (define.clone(), None),
@@ -67,10 +67,15 @@ impl ProgramFile {
         Ok(Self { flags, bytes })
     }
 
+    pub(crate) fn is_compiled(&self) -> bool {
+        let extension = self.flags.path().extension();
+        Program::is_encoded(&self.bytes) || extension.is_some_and(|e| e == "ocb")
+    }
+
     /// The program for these nodes. Warnings are printed.
     pub(crate) fn program(&self, nodes: &[NodeShape]) -> Result<Program, Error> {
         let (path, format) = (self.flags.path(), self.flags.format());
-        if Program::is_encoded(&self.bytes) || path.extension().is_some_and(|e| e == "ocb") {
+        if self.is_compiled() {
             return self.load();
         }
         match occrun_compiler::compile(path, self, &self.flags.options(nodes)) {
