@@ -61,7 +61,6 @@ pub(crate) fn live_report(program: &Program, names: &[String], nodes: &[Snapshot
 }
 
 /// The processes of the cycle of waits, in order, or else those whose partners have terminated.
-#[allow(dead_code)]
 pub(crate) fn culprits<'a>(program: &Program, nodes: &'a [Snapshot]) -> Vec<&'a Process> {
     let (explainer, names) = (Explainer::new(program), vec![String::new(); nodes.len()]);
     let seen = gather(&explainer, &names, nodes);

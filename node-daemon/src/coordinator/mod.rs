@@ -57,7 +57,7 @@ pub enum Action {
     /// long with [`Coordinator::node_lost`].
     Stopping,
     /// Every node has stopped or is lost, and all output has been given.
-    Finished(Outcome, ()),
+    Finished(Outcome),
 }
 
 /// How a job ended.
@@ -387,7 +387,7 @@ impl Coordinator {
         if self.nodes.iter().all(|node| node.stopped)
             && let Phase::Stopping(outcome) = std::mem::replace(&mut self.phase, Phase::Finished)
         {
-            self.actions.push_back(Action::Finished(outcome, ()));
+            self.actions.push_back(Action::Finished(outcome));
         }
     }
 }
@@ -448,7 +448,7 @@ mod tests {
         coordinator.handle(NodeId(0), job::Stopped {}.into());
         end(&mut coordinator);
         std::iter::from_fn(|| coordinator.poll()).find_map(|action| match action {
-            Action::Finished(outcome, ..) => Some(outcome),
+            Action::Finished(outcome) => Some(outcome),
             _ => None,
         })
     }

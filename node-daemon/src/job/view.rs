@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use occrun_proto::bytecode::{Direction, SiteId};
+use occrun_proto::bytecode::Direction;
 use occrun_proto::job::{self, Activity, Crowd, HeldEnd, NodeId, Snapshot};
 use occrun_vm::{Channel, DeclaredChannels, Machine, ProcessId, ProcessView, State};
 
 use super::host::{self, Node, lock};
-use crate::link::LinkKey;
+use crate::link::{LinkKey, Origin};
 
 /// The most processes, and ends, that are listed one by one. The rest are counted in crowds.
 const MAX_LISTED: usize = 20_000;
@@ -46,14 +46,14 @@ pub(super) fn snapshot(id: NodeId, node: &Node, machine: &Machine) -> Snapshot {
         .map(|link| names.describe(link.word))
         .collect();
 
-    let debts: HashMap<ProcessId, (LinkKey, SiteId)> = state
+    let debts: HashMap<ProcessId, (LinkKey, &Origin)> = state
         .links
         .debtors()
-        .map(|(process, key, site)| (process.id(), (key, site)))
+        .map(|(process, key, origin)| (process.id(), (key, origin)))
         .collect();
     let mut crowds: BTreeMap<_, Crowd> = BTreeMap::new();
     for view in &seen.processes {
-        let Some(process) = describe(view, debts.get(&view.id), &names) else {
+        let Some(process) = describe(machine, view, debts.get(&view.id), &names) else {
             continue;
         };
         if snapshot.processes.len() < MAX_LISTED {
@@ -72,8 +72,9 @@ pub(super) fn snapshot(id: NodeId, node: &Node, machine: &Machine) -> Snapshot {
 
 /// A process that has run ahead is shown where it would be if it had not.
 fn describe(
+    machine: &Machine,
     view: &ProcessView,
-    debt: Option<&(LinkKey, SiteId)>,
+    debt: Option<&(LinkKey, &Origin)>,
     names: &Names<'_>,
 ) -> Option<job::Process> {
     let path = view.path.iter().map(|step| job::Step {
@@ -86,12 +87,18 @@ fn describe(
         processor: view.processor.map(|id| id.0),
         ..Default::default()
     };
-    if let Some(&(key, site)) = debt {
+    if let Some(&(key, origin)) = debt {
         process.set_activity(Activity::Output);
-        process.site = site.0;
+        process.site = origin.site.0;
         // Since that output it may have left a call or entered one, but never a `PAR`.
         let branch = process.path.iter().rposition(|step| step.branch.is_some());
         process.path.truncate(branch.map_or(0, |branch| branch + 1));
+        let calls = origin.callers.iter().rev().skip(process.path.len());
+        let calls = calls.filter_map(|&caller| machine.site_at(caller));
+        process.path.extend(calls.map(|site| job::Step {
+            site: site.0,
+            ..Default::default()
+        }));
         process
             .channels
             .extend(names.words.get(&key).map(|&word| names.describe(word)));

@@ -16,6 +16,10 @@ impl Party for Process {
         self.site()
     }
 
+    fn callers(&self) -> impl Iterator<Item = usize> {
+        self.callers()
+    }
+
     fn debt(&self) -> Option<Debt> {
         self.debt()
     }

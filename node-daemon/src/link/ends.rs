@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 
-use occrun_proto::bytecode::SiteId;
 use occrun_proto::job::{NodeId, Stream};
 use occrun_vm::LinkId;
 
 use super::inbox::Inbox;
+use super::origin::OriginId;
 use super::{LinkKey, Offset, Runtime};
 
 /// A link that has its home on this node, or an end that this node has borrowed.
@@ -70,7 +70,7 @@ pub(super) struct Writer<P> {
     pub(super) wanted: Offset,
     /// Where each output that is not all taken starts, and its site. Repeats of a site are left
     /// out. The first is where the process would be if it did not run ahead.
-    pub(super) sites: VecDeque<(Offset, SiteId)>,
+    pub(super) sites: VecDeque<(Offset, OriginId)>,
     /// Inputs that the process made while it ran ahead, in order.
     pub(super) held: VecDeque<HeldBack>,
     pub(super) waiter: Option<(P, Waiting)>,
@@ -109,7 +109,7 @@ impl<P> Writer<P> {
         self.taken == self.sent
     }
 
-    pub(super) fn note_site(&mut self, site: SiteId) {
+    pub(super) fn note_site(&mut self, site: OriginId) {
         if self.sites.back().is_none_or(|last| last.1 != site) {
             self.sites.push_back((self.sent, site));
         }

@@ -15,6 +15,7 @@ mod ends;
 mod frame;
 mod inbox;
 mod loan;
+mod origin;
 mod outbox;
 mod requests;
 mod runtime;
@@ -25,7 +26,6 @@ mod wire;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use occrun_proto::bytecode::SiteId;
 use occrun_proto::job::{NodeId, Status, Stream};
 use occrun_vm::LinkId;
 use rustc_hash::FxHashMap;
@@ -34,11 +34,13 @@ use crate::observe::Ledger;
 use console::Console;
 use ends::Link;
 use frame::Decoder;
+use origin::Origins;
 use outbox::Outbox;
 use runtime::Wake;
 
 pub(crate) use frame::{FrameError, MAX_MESSAGE};
 pub(crate) use loan::LoanError;
+pub(crate) use origin::Origin;
 pub(crate) use outbox::Lane;
 pub(crate) use runtime::{Party, Runtime, Step};
 
@@ -122,6 +124,7 @@ pub(crate) struct Exchange<R: Runtime> {
     serial: u64,
     /// Words that borrowed ends no longer need.
     spare_words: Vec<R::Word>,
+    origins: Origins,
     console: Console,
     outbox: Outbox,
     decoders: Vec<[Decoder; 2]>,
@@ -162,6 +165,7 @@ impl<R: Runtime> Exchange<R> {
             ids: FxHashMap::default(),
             serial: 0,
             spare_words: Vec::new(),
+            origins: Origins::default(),
             console: Console::new(settings.limits.credit),
             outbox: Outbox::new(settings.nodes),
             decoders: (0..settings.nodes).map(|_| Default::default()).collect(),
@@ -200,7 +204,7 @@ impl<R: Runtime> Exchange<R> {
 
     /// The waiting processes that have run ahead, each with the output that it would be at if it
     /// had not.
-    pub(crate) fn debtors(&self) -> impl Iterator<Item = (&R::Process, LinkKey, SiteId)> {
+    pub(crate) fn debtors(&self) -> impl Iterator<Item = (&R::Process, LinkKey, &Origin)> {
         let waiters = self.links.values().flat_map(|link| {
             let writer = link
                 .writer
@@ -215,7 +219,11 @@ impl<R: Runtime> Exchange<R> {
         waiters.filter_map(|process| {
             let link = self.links.get(&LinkId(process.debt()?.0))?;
             let writer = link.writer.as_ref().filter(|writer| !writer.is_settled())?;
-            Some((process, link.key, writer.sites.front()?.1))
+            Some((
+                process,
+                link.key,
+                self.origins.get(writer.sites.front()?.1)?,
+            ))
         })
     }
 

@@ -31,7 +31,7 @@ impl<R: Runtime> Exchange<R> {
         else {
             return Step::Shared(process);
         };
-        if let Some(site) = process.site() {
+        if let Some(site) = self.origins.of(&process) {
             writer.note_site(site);
         }
         let caller = process.id();

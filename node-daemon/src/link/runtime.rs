@@ -10,6 +10,7 @@ pub(crate) trait Party {
 
     fn id(&self) -> Self::Id;
     fn site(&self) -> Option<SiteId>;
+    fn callers(&self) -> impl Iterator<Item = usize>;
     fn debt(&self) -> Option<Debt>;
     fn set_debt(&mut self, debt: Option<Debt>);
     fn has_more(&self) -> bool;

@@ -195,7 +195,7 @@ impl<'a> World<'a> {
                     );
                     self.is_reading = true;
                 }
-                Action::Finished(outcome, ..) => return Some(outcome),
+                Action::Finished(outcome) => return Some(outcome),
                 _ => {}
             }
         }

@@ -384,7 +384,7 @@ impl World<'_> {
                 .links
                 .debtors()
                 .find(|debtor| debtor.0.id() == id);
-            let site = debt.map_or(role.position as u32, |debt| debt.2.0);
+            let site = debt.map_or(role.position as u32, |debt| debt.2.site.0);
             job::Process {
                 processor: Some(id as i32),
                 site,

@@ -92,6 +92,10 @@ impl Party for Process {
         Some(SiteId(self.position as u32))
     }
 
+    fn callers(&self) -> impl Iterator<Item = usize> {
+        std::iter::empty()
+    }
+
     fn debt(&self) -> Option<Debt> {
         self.debt
     }
