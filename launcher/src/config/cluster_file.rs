@@ -10,7 +10,7 @@ use serde::Deserialize;
 use toml_edit::ImDocument;
 
 use super::text::{error_at, find_file};
-use super::values::{Address, MAX_NODES, PortRange, ProcessorRange, Threads, is_destination};
+use super::values::{Address, Count, Name, PortRange, ProcessorRange, Threads, is_destination};
 use super::{Kind, Member};
 use crate::exit::Error;
 
@@ -18,7 +18,7 @@ use crate::exit::Error;
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a [[node]] table")]
 pub(super) struct NodeTable {
-    name: Option<String>,
+    name: Option<Name>,
     #[serde(default)]
     local: bool,
     ssh: Option<String>,
@@ -34,9 +34,9 @@ pub(super) struct NodeTable {
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a [[group]] table")]
 pub(super) struct GroupTable {
-    name: Option<String>,
+    name: Option<Name>,
     dns: Address,
-    count: Option<u32>,
+    count: Option<Count>,
     threads: Option<Threads>,
 }
 
@@ -93,18 +93,12 @@ impl<'a> ClusterFile<'a> {
             }
             members.push(member);
         }
-        for (index, table) in groups.iter().enumerate() {
-            if table
-                .count
-                .is_some_and(|count| !(1..=MAX_NODES).contains(&count))
-            {
-                let message = format!("`count` must be from 1 to {MAX_NODES}");
-                return Err(self.error(&["group", &index.to_string(), "count"], &message));
-            }
-            let name = table.name.as_ref().unwrap_or(&table.dns.host);
+        for table in groups {
+            let count = table.count.map(|count| count.0);
+            let name = table.name.as_ref().map_or(&table.dns.host, |name| &name.0);
             members.push(Member {
                 threads: table.threads.map(|threads| threads.0),
-                ..Member::new(name, Kind::Group(table.dns.clone(), table.count))
+                ..Member::new(name, Kind::Group(table.dns.clone(), count))
             });
         }
         if members.is_empty() {
@@ -176,7 +170,7 @@ impl NodeTable {
             pinned: self.processors.clone(),
             advertise: self.advertise.clone(),
             ports: self.ports.clone(),
-            ..Member::new(self.name.clone().unwrap_or(name), kind)
+            ..Member::new(self.name.clone().map_or(name, |name| name.0), kind)
         })
     }
 }

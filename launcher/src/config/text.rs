@@ -49,13 +49,16 @@ pub(super) fn error_at(path: &Path, text: &str, line: usize, message: &str) -> E
 /// What is wrong with a line that may look right.
 fn advice(line: &str) -> Option<String> {
     let setting = line.split('#').next()?;
-    let named = setting.chars().find_map(|character| {
-        let (name, help) = look_alike(character)?;
-        Some(format!(
-            "this line has {name} (U+{:04X}); {help}",
-            u32::from(character)
-        ))
-    });
+    let named = setting
+        .chars()
+        .filter(|c| !c.is_ascii())
+        .find_map(|character| {
+            let (name, help) = look_alike(character)?;
+            Some(format!(
+                "this line has {name} (U+{:04X}); {help}",
+                u32::from(character)
+            ))
+        });
     let is_escape = setting.contains('\\') && setting.contains('"');
     named.or(is_escape.then(|| "between double quotes `\\` begins an escape; write `/`".into()))
 }

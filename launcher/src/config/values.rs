@@ -30,6 +30,34 @@ impl FromStr for Threads {
     }
 }
 
+/// A count of nodes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Count(pub(crate) u32);
+
+impl FromStr for Count {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let count = text.parse().ok().filter(|n| (1..=MAX_NODES).contains(n));
+        let expected = || format!("expected a number of nodes from 1 to {MAX_NODES}");
+        count.map(Self).ok_or_else(expected)
+    }
+}
+
+/// What messages call a node.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Name(pub(crate) String);
+
+impl FromStr for Name {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, &'static str> {
+        let fits = !text.trim().is_empty() && !text.contains(char::is_control);
+        fits.then(|| Self(text.into()))
+            .ok_or("expected a name, on one line")
+    }
+}
+
 /// A length of time, in seconds unless it has a unit.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Seconds(pub(crate) Duration);
@@ -286,6 +314,8 @@ macro_rules! deserialize_from_text {
 }
 
 deserialize_from_text!(
+    Count,
+    Name,
     Threads,
     Seconds,
     PartitionLimit,

@@ -40,6 +40,7 @@ fn a_mistake_in_a_cluster_file_names_its_key_and_line() {
             "processor 4",
             7,
         ),
+        ("[[node]]\nlocal = true\nname = \"\"", "`name`", 6),
         ("[[group]]\ncount = 2", "`dns`", 4),
         ("[[group]]\ndns = \"b\"\ncount = 0", "`count`", 6),
         ("[group]\ndns = \"b\"", "write [[group]]", 4),
