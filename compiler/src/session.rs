@@ -243,8 +243,12 @@ impl<'a> Session<'a> {
             return Err(self.too_much_source(asked_at));
         }
         let decoded = decode_text(bytes);
-        if decoded.text.contains('\0') {
-            let message = format!("{} is not a text file", path.display());
+        if let Some((before, _)) = decoded.text.split_once('\0') {
+            let line = before.split('\n').count();
+            let message = format!(
+                "{} is not a text file: it has a zero byte in line {line}",
+                path.display()
+            );
             return Err(self.report(error_at(asked_at, message)));
         }
         let file = File {

@@ -351,6 +351,10 @@ fn stray_character(character: char, span: Span) -> Diagnostic {
             "a brace",
             "occam shows structure by indentation, two spaces a level",
         ),
+        '\x1B' => (
+            "a terminal's escape code",
+            "save the text without its colours",
+        ),
         _ if character.is_alphabetic() => (
             "a letter outside ASCII",
             "a name has only ASCII letters, digits and dots",

@@ -220,7 +220,12 @@ impl Checker<'_, '_> {
         let mut arguments = Vec::new();
         for (slot, parameter) in slots.into_iter().zip(parameters) {
             let name = self.like_formal(parameter)?;
-            arguments.push(*slot.insert(self.new_name(name, NameKind::Console, &parameter.ty)));
+            let id = self.new_name(name, NameKind::Console, &parameter.ty);
+            let formal = self.facts(parameter.name?);
+            let uses = (formal.inputs, formal.outputs);
+            let facts = self.facts(id);
+            (facts.inputs, facts.outputs) = uses;
+            arguments.push(*slot.insert(id));
         }
         if let Some(parameter) = memory {
             let name = self.like_formal(parameter)?;

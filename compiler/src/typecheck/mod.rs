@@ -41,9 +41,8 @@ pub(crate) fn check(session: &mut Session, file: &File) -> Fallible<Program> {
         .options
         .dialect
         .unwrap_or_else(|| crate::dialect::detect(&file.text));
-    // The older dialects had no alias rules, and occam 1's compilers held no one to its usage rules.
+    // The older dialects had no alias rules.
     session.checks.alias = !matches!(dialect, Dialect::Occam1 | Dialect::Draft);
-    session.checks.usage = dialect != Dialect::Occam1;
     let result = check_as(session, file, dialect);
     if session.options.dialect.is_none()
         && dialect != Dialect::Kroc
@@ -183,7 +182,8 @@ impl Checker<'_, '_> {
             kind,
             ty: ty.erase(),
             direction: None,
-            shared: false,
+            // occam 1 left it to the programmer to keep parallel processes to their own components.
+            shared: self.unit.dialect == Dialect::Occam1 && ty.as_array().is_some(),
             permit_aliases: false,
         });
         self.facts.push(Facts::at_depth(self.unit.frames.len()));

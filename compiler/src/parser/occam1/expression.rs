@@ -139,13 +139,45 @@ impl Parser<'_, '_> {
         );
         loop {
             self.advance();
-            left = Value::apply(operator, left, self.simple_value()?);
+            let right = self.simple_value()?;
+            left = match operator {
+                Dyadic::ShiftLeft | Dyadic::ShiftRight => {
+                    Value::Word(self.shift(operator, left.word(), right.word())?)
+                }
+                _ => Value::apply(operator, left, right),
+            };
             match dyadic(self.peek()) {
                 None => return Ok(left),
                 Some(next) if next == operator && is_associative => self.deepen()?,
                 Some(_) => return Err(self.needs_parentheses(self.since(start), None)),
             }
         }
+    }
+
+    /// A count beyond the word shifts every bit out.
+    fn shift(
+        &mut self,
+        operator: Dyadic,
+        word: Expression,
+        count: Expression,
+    ) -> Fallible<Expression> {
+        let span = word.span.to(count.span);
+        let symbol = if operator == Dyadic::ShiftLeft {
+            "<<"
+        } else {
+            ">>"
+        };
+        let shifted =
+            |count| format!("(E0 {symbol} ({count} /\\ 31)) /\\ (-(INT (({count} >> 5) = 0)))");
+        let source = match count.kind {
+            ExpressionKind::Decimal(..=32) => return Ok(operation(operator, word, count)),
+            ExpressionKind::Decimal(_) | ExpressionKind::Name(_) => shifted("E1"),
+            _ => format!(
+                "(VAL places IS E1:\n VALOF\n   SKIP\n   RESULT {}\n)",
+                shifted("places")
+            ),
+        };
+        self.translate_expression(&source, Parts::of([word, count]), span)
     }
 
     fn simple_value(&mut self) -> Fallible<Value> {
@@ -163,6 +195,15 @@ impl Parser<'_, '_> {
                 let inner = self.nested(Self::value)?;
                 self.expect(Kind::Close)?;
                 return Ok(inner);
+            }
+            Kind::Subtract if let Kind::Decimal(value) = self.peek_at(1) => {
+                self.advance();
+                let magnitude = Expression::new(ExpressionKind::Decimal(value), self.advance());
+                return Ok(Value::Word(monadic(
+                    Monadic::Negate,
+                    magnitude,
+                    self.since(span),
+                )));
             }
             _ if self.eat_word("NOW") => {
                 self.reads_clock = true;
