@@ -35,8 +35,8 @@ use exit::{Error, Exit};
 
 fn main() {
     let cli = Cli::read();
-    logging::start(&cli.logging);
-    let exit = match dispatch(cli.command.unwrap_or(Command::Run(cli.run))) {
+    let command = cli.command.unwrap_or(Command::Run(cli.run));
+    let exit = match logging::start(&cli.logging).and_then(|()| dispatch(command)) {
         Ok(()) => Exit::Success,
         Err(error) => error.report(),
     };

@@ -11,12 +11,21 @@ fi
 is_ours() { [ "$(sha256sum <"$1" | cut -c 1-64)" = "$hash" ]; }
 
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/occrun
+if ! { mkdir -p "$cache" 2>/dev/null && [ -w "$cache" ]; }; then
+  # Others can write in the folder above this one, so it must prove to be ours alone.
+  cache=${TMPDIR:-/tmp}/occrun-$(id -u)
+  mkdir -m 700 "$cache" 2>/dev/null
+  if [ -L "$cache" ] || ! [ -O "$cache" ] || ! chmod 700 "$cache"; then
+    echo "occrun can be stored neither in the home folder nor in $cache" >&2
+    exit 1
+  fi
+fi
 binary=$cache/occrun-$hash
 if ! [ -x "$binary" ] || ! [ "$(wc -c <"$binary")" -eq "$bytes" ]; then
   if installed=$(command -v occrun) && is_ours "$installed" 2>/dev/null; then
     binary=$installed
   else
-    mkdir -p "$cache" && part=$(mktemp "$cache/upload.XXXXXX") || exit 1
+    part=$(mktemp "$cache/upload.XXXXXX") || exit 1
     trap 'rm -f "$part"' EXIT
     trap 'exit 1' HUP PIPE TERM
     tell upload

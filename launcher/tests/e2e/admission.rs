@@ -4,13 +4,15 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use occrun_node_daemon::control::{self, FrameReader, MAX_FRAME, MAX_GREETING, PROTOCOL, VERSION};
+use occrun_node_daemon::control::{
+    self, DialError, FrameReader, MAX_FRAME, MAX_GREETING, PROTOCOL, VERSION,
+};
 use occrun_node_daemon::credentials::Key;
 use occrun_proto::bytecode::Image;
 use occrun_proto::control::{FromNode, Hello, ToNode, from_node::Message};
 use occrun_proto::job::{Load, ToJob, from_job};
 use quinn::crypto::rustls::QuicClientConfig;
-use quinn::{ClientConfig, Connection, ConnectionError, Endpoint};
+use quinn::{ClientConfig, Connection, ConnectionError, Endpoint, TransportErrorCode};
 use rustls::client::AlwaysResolvesClientRawPublicKeys;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::ring::sign::any_eddsa_type;
@@ -132,7 +134,7 @@ async fn a_client_without_the_key_gets_nothing() {
     let identities = [own_public_key, daemons_public_key]
         .map(|public| CertifiedKey::new(public, signer.clone()));
     for identity in [None].into_iter().chain(identities.map(Some)) {
-        let error = rejection(address(&cluster), stranger(identity)).await;
+        let error = rejection(address(&cluster), stranger(identity, PROTOCOL)).await;
         assert!(
             matches!(error, ConnectionError::ConnectionClosed(_)),
             "{error}"
@@ -140,6 +142,28 @@ async fn a_client_without_the_key_gets_nothing() {
     }
     assert!(!cluster.daemons[0].stderr.text().contains("started a job"));
     cluster.runs_a_good_job();
+}
+
+/// Another job has a key of its own, and its launcher has the cluster's. Neither opens a link.
+#[tokio::test]
+async fn one_job_cannot_join_the_links_of_another() {
+    const LINKS: &[u8] = b"occrun-link/1";
+    const UNKNOWN_KEY: u8 = 48;
+    let cluster = Cluster::new(2, &[]);
+    let mut job = cluster.ticker(&[]);
+    let port = SocketAddr::from(([127, 0, 0, 1], cluster.job_processes()[0].udp_port()));
+    let signer = new_signer();
+    let identity = CertifiedKey::new(vec![signer.public_key().unwrap().to_vec().into()], signer);
+    let code = match rejection(port, stranger(Some(identity), LINKS)).await {
+        ConnectionError::ConnectionClosed(close) => close.error_code,
+        other => panic!("{other}"),
+    };
+    assert_eq!(code, TransportErrorCode::crypto(UNKNOWN_KEY));
+    let with_cluster_key = Key::load(&cluster.key).unwrap().client_config(LINKS);
+    let error = rejection(port, with_cluster_key).await;
+    assert!(matches!(error.into(), DialError::WrongKey));
+    job.end_input();
+    assert!(job.finish().success().ends_with("done\n"));
 }
 
 #[tokio::test]
@@ -152,7 +176,7 @@ async fn unfinished_handshakes_cost_little_memory() {
     let relay = tokio::net::UdpSocket::bind("127.0.0.1:0").await.unwrap();
     let endpoint = Endpoint::client(([127, 0, 0, 1], 0).into()).unwrap();
     let (clients, server) = (endpoint.local_addr().unwrap(), address(&cluster));
-    let (entrance, config) = (relay.local_addr().unwrap(), stranger(None));
+    let (entrance, config) = (relay.local_addr().unwrap(), stranger(None, PROTOCOL));
     tokio::spawn(async move {
         let mut packet = [0; 2048];
         while let Ok((length, from)) = relay.recv_from(&mut packet).await {
@@ -202,7 +226,7 @@ fn new_signer() -> Arc<dyn SigningKey> {
     any_eddsa_type(&document.as_ref().into()).unwrap()
 }
 
-fn stranger(identity: Option<CertifiedKey>) -> ClientConfig {
+fn stranger(identity: Option<CertifiedKey>, protocol: &[u8]) -> ClientConfig {
     #[allow(deprecated, reason = "the daemon's own provider")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let builder = rustls::ClientConfig::builder_with_provider(provider);
@@ -218,7 +242,7 @@ fn stranger(identity: Option<CertifiedKey>) -> ClientConfig {
         Some(resolver) => builder.with_client_cert_resolver(Arc::new(resolver)),
         None => builder.with_no_client_auth(),
     };
-    tls.alpn_protocols = vec![PROTOCOL.into()];
+    tls.alpn_protocols = vec![protocol.into()];
     ClientConfig::new(Arc::new(QuicClientConfig::try_from(tls).unwrap()))
 }
 

@@ -46,6 +46,19 @@ impl Process {
         times.map(|ticks| ticks.parse::<u64>().unwrap()).sum()
     }
 
+    /// The port of its IPv4 UDP socket.
+    pub(crate) fn udp_port(self) -> u16 {
+        let table = std::fs::read_to_string("/proc/net/udp").unwrap();
+        let descriptors = std::fs::read_dir(format!("/proc/{}/fd", self.0)).unwrap();
+        let open = descriptors.filter_map(|entry| entry.ok()?.path().read_link().ok());
+        let open: Vec<_> = open.collect();
+        let mut rows = table
+            .lines()
+            .map(|row| row.split_whitespace().collect::<Vec<_>>());
+        let own = rows.find(|row| open.contains(&format!("socket:[{}]", row[9]).into()));
+        u16::from_str_radix(own.unwrap()[1].split_once(':').unwrap().1, 16).unwrap()
+    }
+
     pub(crate) fn is_running(self) -> bool {
         self.field("State").is_some_and(|state| state != "Z")
     }

@@ -68,7 +68,11 @@ impl Key {
             deprecated,
             reason = "the post-quantum provider takes minutes to build"
         )]
-        let provider = Arc::new(provider::default_provider());
+        let mut provider = provider::default_provider();
+        // The quickest of TLS 1.3's ciphers, and as strong as the key exchange.
+        let quickest = rustls::CipherSuite::TLS13_AES_128_GCM_SHA256;
+        (provider.cipher_suites).sort_by_key(|suite| suite.suite() != quickest);
+        let provider = Arc::new(provider);
         let verifier = SameKey {
             public: public.clone(),
             provider,

@@ -73,6 +73,8 @@ fn the_samples_give_their_exact_output() {
         let job = cluster.launch(&[&format!("programs/{name}.occ")]);
         assert_eq!(outcome(&job), (0, expected(name), String::new()));
     }
+    let busy = cluster.launch(&["faults/busy.occ", "--threads=2", "--partition-limit=2"]);
+    assert_eq!(outcome(&busy), (0, ".".into(), String::new()));
     let shape = outcome(&cluster.launch(&["faults/shape.occ"])).1;
     assert_eq!(
         shape, "nodes 3\nthreads 3\n",

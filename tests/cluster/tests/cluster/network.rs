@@ -138,17 +138,20 @@ impl Network {
             .collect()
     }
 
-    /// The processes on all hosts that run a job, or a Slurm task.
-    pub(crate) fn job_processes(&self) -> usize {
+    /// The processes on a host that run a job, or a Slurm task.
+    pub(crate) fn job_processes_on(&self, host: u8) -> Vec<Pid> {
         let is_job = |pid: &i32| {
             let words = std::fs::read_to_string(format!("/proc/{pid}/cmdline")).unwrap_or_default();
             matches!(words.split('\0').nth(1), Some("node" | "slurm-task"))
         };
-        self.hosts
-            .iter()
-            .flat_map(|&host| self.processes(host))
-            .filter(is_job)
-            .count()
+        let jobs = self.processes(host).into_iter().filter(is_job);
+        jobs.filter_map(Pid::from_raw).collect()
+    }
+
+    /// How many of those there are on all hosts.
+    pub(crate) fn job_processes(&self) -> usize {
+        let count = |&host| self.job_processes_on(host).len();
+        self.hosts.iter().map(count).sum()
     }
 
     #[track_caller]

@@ -1,7 +1,9 @@
-//! Loss, delay, small packets and partitions between standing daemons.
+//! Loss, delay, small packets, partitions and killed processes, with standing daemons.
 
 use std::thread::sleep;
 use std::time::Duration;
+
+use rustix::process::{Signal, kill_process};
 
 use crate::assert_every_tick;
 use crate::harness::{Running, repository};
@@ -98,6 +100,23 @@ fn a_node_that_is_cut_off_is_named_and_ends_its_own_job() {
     network.wait_until_no_job_is_left();
     network.sh(SWITCH, "ip link set port2 master br0");
     network.runs("farm");
+}
+
+#[test]
+fn a_killed_job_process_is_named_and_a_killed_launcher_leaves_none() {
+    let (network, _daemons) = three_daemons();
+    // With a limit that the test cannot wait out, each end must be told.
+    let ticker = || network.ticker(&["--partition-limit=1h"]);
+    let job = ticker();
+    kill_process(network.job_processes_on(2)[0], Signal::KILL).unwrap();
+    job.finish().fails(5, &["node `h2`", "SIGKILL"]);
+    network.wait_until_no_job_is_left();
+    for signal in [Signal::INT, Signal::TERM, Signal::KILL] {
+        let job = ticker();
+        job.signal(signal);
+        job.finish();
+        network.wait_until_no_job_is_left();
+    }
 }
 
 #[test]

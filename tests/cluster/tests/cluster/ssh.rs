@@ -106,6 +106,17 @@ fn the_binary_is_uploaded_only_where_it_is_missing() {
 }
 
 #[test]
+fn a_home_that_cannot_be_written_is_not_needed() {
+    let lab = Lab::new();
+    let folder = &lab.network.folder;
+    folder.write(&format!("{}/.cache", home(2)), "a file in the way");
+    folder.write(&format!("{}/.bashrc", home(2)), "export TMPDIR=\"$HOME\"");
+    lab.farm();
+    let fallback = std::fs::read_dir(lab.home(2).join("occrun-0")).unwrap();
+    assert_eq!(fallback.count(), 1);
+}
+
+#[test]
 fn a_hostfile_gives_hosts_and_threads() {
     let lab = Lab::new();
     lab.network
