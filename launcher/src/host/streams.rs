@@ -13,6 +13,9 @@ const MOST_STREAMS: usize = 256;
 
 const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 
+/// Ctrl-Z, which DOS editors leave at the end of a text.
+const DOS_END: u8 = 0x1A;
+
 /// The number by which a program knows a stream.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct StreamId(pub(super) i32);
@@ -122,24 +125,33 @@ impl<C: Console> Streams<C> {
         Ok(!is_file && self.console.is_terminal(id.0))
     }
 
-    /// Takes the next byte if `wanted` likes it.
-    fn next_if(&mut self, id: StreamId, wanted: fn(u8) -> bool) -> Result<Option<u8>, Refusal> {
+    /// Moves to `bytes` the first `choose(available)` of the bytes that can be had now, and gives
+    /// how many that is. It waits for at least one to be available, unless the stream has ended.
+    fn take(
+        &mut self,
+        id: StreamId,
+        bytes: &mut Vec<u8>,
+        choose: impl FnOnce(&[u8]) -> usize,
+    ) -> Result<usize, Refusal> {
         let stream = self.open.get_mut(&id).ok_or(Refusal::BadStream)?;
-        let mut peek = |source: &mut dyn BufRead| {
-            let next = source.fill_buf()?.first().copied();
-            let taken = next.filter(|&byte| wanted(byte));
-            source.consume(taken.iter().len());
-            stream.at_end = next.is_none();
-            Ok(taken)
+        let at_end = stream.at_end;
+        let take = |source: &mut dyn BufRead| {
+            let available = source.fill_buf()?;
+            stream.at_end = available.is_empty();
+            let count = choose(available);
+            bytes.extend(&available[..count]);
+            source.consume(count);
+            Ok(count)
         };
         let result = match &mut stream.device {
-            Device::File(file) => peek(file),
+            Device::File(file) => take(file),
             Device::Input => {
-                if self.typed.is_empty() {
+                // A terminal would wait again after its end.
+                if self.typed.is_empty() && !at_end {
                     self.typed
                         .extend(self.console.read(Reading::Lines).unwrap_or_default());
                 }
-                peek(&mut self.typed)
+                take(&mut self.typed)
             }
             Device::Output | Device::Error => Err(io::ErrorKind::Unsupported.into()),
         };
@@ -148,24 +160,39 @@ impl<C: Console> Streams<C> {
 
     /// Fewer than `count` bytes only at the end.
     pub(super) fn read(&mut self, id: StreamId, count: usize) -> Result<Vec<u8>, Refusal> {
-        let bytes = std::iter::from_fn(|| self.next_if(id, |_| true).transpose());
-        bytes.take(count).collect()
+        let mut bytes = Vec::with_capacity(count);
+        while let room @ 1.. = count - bytes.len()
+            && self.take(id, &mut bytes, |available| available.len().min(room))? > 0
+        {}
+        Ok(bytes)
     }
 
     /// A line that ends in LF, CR LF or CR, or its first `count` bytes.
     pub(super) fn read_line(&mut self, id: StreamId, count: usize) -> Result<Vec<u8>, Refusal> {
+        let is_end = |byte: &u8| b"\r\n".contains(byte);
         let mut line = Vec::new();
-        while line.len() < count {
-            match self.next_if(id, |_| true)? {
-                None if line.is_empty() => return Err(Refusal::EndOfFile),
-                None | Some(b'\n') => break,
-                Some(b'\r') => {
-                    self.next_if(id, |byte| byte == b'\n')?;
-                    self.stream(id)?.at_end = false;
-                    break;
-                }
-                Some(byte) => line.push(byte),
+        while let room @ 1.. = count - line.len() {
+            let through_end = |available: &[u8]| {
+                let fitting = &available[..available.len().min(room)];
+                let end = fitting.iter().position(is_end);
+                end.map_or(fitting.len(), |end| end + 1)
+            };
+            if self.take(id, &mut line, through_end)? == 0 {
+                line.pop_if(|byte| *byte == DOS_END);
+                return Some(line)
+                    .filter(|line| !line.is_empty())
+                    .ok_or(Refusal::EndOfFile);
             }
+            match line.pop_if(|byte| is_end(byte)) {
+                None => continue,
+                Some(b'\r') => {
+                    let feed = |available: &[u8]| available.starts_with(b"\n").into();
+                    self.take(id, &mut Vec::new(), feed)?;
+                    self.stream(id)?.at_end = false;
+                }
+                Some(_) => {}
+            }
+            break;
         }
         Ok(line)
     }

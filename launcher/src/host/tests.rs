@@ -151,6 +151,31 @@ fn every_kind_of_line_end_is_one_return() {
 }
 
 #[test]
+fn a_text_has_the_same_lines_however_it_was_saved() {
+    let (mut server, root) = server();
+    // The buffer's end falls inside a line, and between a CR and its LF.
+    let long = "x".repeat(300);
+    let lines = [&["one", "", &long[..30]][..], &[long.as_str(); 60]].concat();
+    for (start, end, last) in [
+        ("", "\n", ""),
+        ("", "\r", "\r"),
+        ("\u{FEFF}", "\r\n", "\r\n"),
+        ("", "\r\n", "\r\n\x1A"),
+        ("", "\r\n", "\x1A"),
+    ] {
+        let text = [start, &lines.join(end), last].concat();
+        std::fs::write(root.path().join("work/text"), text).unwrap();
+        let id = &call(&mut server, tag::OPEN, &[&counted("text"), &[TEXT, 1]])[1..5];
+        for line in &lines {
+            let reply = call(&mut server, tag::GETS, &[id, &[255, 1]]);
+            assert!(reply.starts_with(&[&[0], &counted(line)[..]].concat()));
+        }
+        let reply = call(&mut server, tag::GETS, &[id, &[255, 1]]);
+        assert_eq!(reply[0], Refusal::EndOfFile as u8);
+    }
+}
+
+#[test]
 fn no_failure_becomes_success() {
     let statuses = [SUCCESS, 0, -SUCCESS, 7, 255, 256, -256].map(exit_status);
     assert_eq!(statuses, [0, 0, 1, 7, 255, 1, 1]);

@@ -243,3 +243,45 @@ SEQ
     let typed = toolset(&folder, body).input("typed\n");
     assert_eq!(typed.run().success(), "typed");
 }
+
+#[test]
+fn long_reads_and_writes_keep_their_order_through_a_multiplexor_and_across_nodes() {
+    let body = r#"
+[1]CHAN OF SP up, down :
+CHAN OF BOOL stop :
+PLACED PAR
+  PROCESSOR 0
+    [3]INT queue :
+    #IF OVERLAPPED
+    so.overlapped.multiplexor (fs, ts, up, down, stop, queue)
+    #ELSE
+    so.multiplexor (fs, ts, up, down, stop)
+    #ENDIF
+  PROCESSOR 1
+    [400000]BYTE data :
+    INT read, written :
+    SEQ
+      so.read (down[0], up[0], spid.stdin, read, data)
+      so.write (down[0], up[0], spid.stdin, [data FOR read], written)
+      ASSERT (written = 0)
+      so.write (down[0], up[0], spid.stdout, [data FOR read], written)
+      ASSERT (written = read)
+      stop ! TRUE"#;
+    let (folder, mut cases) = (Folder::new(), super::Cases(8));
+    for (flags, size) in [
+        (["-DOVERLAPPED=TRUE", "--nodes=2"], 20_000),
+        (["-DOVERLAPPED=FALSE", "--threads=2"], 507 * 7),
+        (["-DOVERLAPPED=TRUE", "--threads=1"], 503 * 3 + 1),
+    ] {
+        let bytes = Vec::from_iter((0..size).map(|_| cases.bits() as u8));
+        let copy = toolset(&folder, body).args(flags).input(bytes.clone());
+        assert!(copy.run().fails(0, &[]).bytes == bytes, "{flags:?}");
+    }
+    let direct = "[400000]BYTE data :\nSEQ\n  so.read (fs, ts, spid.stdin, n, data)\n  \
+                  so.write.string (fs, ts, [data FOR n])";
+    let bytes = Vec::from_iter((0..399_999).map(|_| cases.bits() as u8));
+    let copy = toolset(&folder, direct)
+        .args(["--nodes=2"])
+        .input(bytes.clone());
+    assert!(copy.run().fails(0, &[]).bytes == bytes);
+}
