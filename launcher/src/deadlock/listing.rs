@@ -65,7 +65,10 @@ fn row(group: &[&Seen<'_, '_>]) -> [String; 5] {
             nodes.push(seen.node);
         }
     }
-    let channels = channels(group.iter().flat_map(|seen| &seen.channels).copied());
+    let mut channels = channels(group.iter().flat_map(|seen| &seen.channels).copied());
+    if !channels.is_empty() && group.iter().any(|seen| seen.count > 1) {
+        channels += " and others";
+    }
     let mut state = match first.process.activity() {
         Activity::Running => "running".into(),
         Activity::Input => format!("input on {channels}"),

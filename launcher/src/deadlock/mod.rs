@@ -102,6 +102,12 @@ fn report(
             )
         };
         some_lines(&mut text, cycle.len(), line);
+    } else if nodes.iter().any(|node| !node.crowds.is_empty()) {
+        _ = writeln!(
+            text,
+            "there is no cycle of waits among the {} processes that were searched",
+            seen.len()
+        );
     }
     let hopeless = &waits.abandoned;
     if !hopeless.is_empty() {

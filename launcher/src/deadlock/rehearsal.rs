@@ -16,7 +16,7 @@ use occrun_proto::bytecode::{
 use super::values::{Memory, Value, evaluate};
 
 /// The instructions that are run in all, which bounds the time that a report takes.
-const FUEL: u64 = 30_000_000;
+const FUEL: u64 = 10_000_000;
 
 /// The deepest nest of calls and `PAR`s that is followed.
 const DEPTH: usize = 200;

@@ -116,7 +116,7 @@ fn network(load: &Load, loaded: &mut Loaded) -> Result<Network, LoadError> {
         milliseconds => Duration::from_millis(milliseconds.into()),
     };
     let mesh = Mesh::new(NodeId(load.node), load.nodes, socket.clone(), &key, limit);
-    Ok(Network::new(socket, mesh))
+    Ok(Network::new(socket, mesh)?)
 }
 
 fn bind(load: &Load) -> Result<Socket, LoadError> {

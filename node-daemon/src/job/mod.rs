@@ -1,7 +1,8 @@
 //! One job on one node.
 //!
 //! The job's own thread takes the launcher's messages. The VM's workers do all the rest, through
-//! `host`: they run the `placement`s, the links, and the `network` that carries them.
+//! `host`: they run the `placement`s, the links, and the `network` that carries them. While
+//! they all compute, a `relief` thread receives for them.
 
 mod bell;
 mod host;
@@ -9,6 +10,7 @@ mod load;
 mod network;
 mod pace;
 mod placement;
+mod relief;
 mod running;
 mod view;
 mod vm;

@@ -13,6 +13,7 @@ use rustix::event::PollFlags;
 
 use super::host::{Node, State, lock};
 use super::pace::Spin;
+use super::relief::Relief;
 use crate::link::Lane;
 use crate::mesh::{Event, Mesh, Socket};
 
@@ -25,6 +26,7 @@ const ROUNDS: usize = 16;
 pub(super) struct Network {
     socket: Arc<Socket>,
     driver: Mutex<Driver>,
+    pub(super) relief: Relief,
 }
 
 struct Driver {
@@ -46,17 +48,18 @@ enum Round {
 }
 
 impl Network {
-    pub(super) fn new(socket: Arc<Socket>, mesh: Mesh) -> Network {
+    pub(super) fn new(socket: Arc<Socket>, mesh: Mesh) -> std::io::Result<Network> {
         let driver = Driver {
             mesh,
             awaited: None,
             sleeper: None,
             spin: Spin::default(),
         };
-        Network {
+        Ok(Network {
             socket,
             driver: Mutex::new(driver),
-        }
+            relief: Relief::new()?,
+        })
     }
 
     /// Connects to the neighbours, and tells the launcher when that is done.
@@ -80,9 +83,10 @@ impl Network {
     }
 
     pub(super) fn poll(&self, node: &Node, machine: &Machine, why: Poll) {
-        lock(&node.state).eagerness.end(Instant::now());
+        let is_computing = lock(&node.state).eagerness.end(Instant::now());
         let mut driver = lock(&self.driver);
         if why == Poll::Tick {
+            self.relief.tick(is_computing);
             for _ in 0..ROUNDS {
                 if driver.receive(node, machine) == Round::Nothing {
                     break;
@@ -95,6 +99,7 @@ impl Network {
     }
 
     pub(super) fn wait(&self, node: &Node, machine: &Machine) {
+        self.relief.worker_waits();
         let mut last_traffic = Instant::now();
         while !node.bell.has_rung() {
             let mut driver = lock(&self.driver);
@@ -140,7 +145,17 @@ impl Network {
                 node.bell.sleep(Some((self.socket.as_fd(), flags)), time);
             }
         }
+        self.relief.worker_leaves();
         lock(&node.state).eagerness.begin(Instant::now());
+    }
+
+    /// The relief thread's work.
+    pub(super) fn relieve(&self, node: &Node, machine: &Machine) {
+        self.relief.serve(self.socket.as_fd(), || {
+            let mut driver = lock(&self.driver);
+            driver.receive(node, machine);
+            driver.flush(node);
+        });
     }
 }
 

@@ -57,14 +57,16 @@ impl Eagerness {
         self.since += time;
     }
 
-    /// Ends a stretch of work, and begins the next.
-    pub(super) fn end(&mut self, now: Instant) {
+    /// Ends a stretch of work, and begins the next. Says whether it was computation.
+    pub(super) fn end(&mut self, now: Instant) -> bool {
         let stretch = now.saturating_duration_since(self.since);
-        if stretch > COMPUTATION + PER_REQUEST * self.requests {
+        let is_computation = stretch > COMPUTATION + PER_REQUEST * self.requests;
+        if is_computation {
             let packets = stretch.div_duration_f32(4 * PACKET).ceil() as u32;
             self.earned = self.earned.saturating_add(packets).min(MAX_EARNED);
         }
         self.begin(now);
+        is_computation
     }
 }
 

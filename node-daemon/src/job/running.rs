@@ -23,7 +23,7 @@ pub(super) struct Running {
     nodes: u32,
     node: Arc<Node>,
     machine: Arc<Machine>,
-    workers: Option<JoinHandle<()>>,
+    threads: Vec<JoinHandle<()>>,
     /// Whether the launcher has said where everything is.
     is_mapped: bool,
     observer: Observer,
@@ -41,32 +41,48 @@ impl Running {
             load::load(&message, &observer, commands, report).map_err(|e| e.to_string())?;
         observer.loaded(&machine);
         let machine = Arc::new(machine);
-        let work = {
-            let (node, machine) = (node.clone(), machine.clone());
-            move || {
-                let run = || {
-                    machine
-                        .run()
-                        .map_err(|error| format!("cannot start its workers: {error}"))
-                };
-                contain(run).unwrap_or_else(|reason| node.abort(&machine, reason));
-            }
-        };
-        report(loaded.into());
-        let workers = std::thread::Builder::new()
-            .name("worker 0".into())
-            .spawn(work);
-        let workers = Some(workers.map_err(|error| format!("cannot start a thread: {error}"))?);
-        let (id, nodes) = (NodeId(message.node), message.nodes);
-        Ok(Running {
-            id,
-            nodes,
+        let mut running = Running {
+            id: NodeId(message.node),
+            nodes: message.nodes,
             node,
             machine,
-            workers,
+            threads: Vec::new(),
             is_mapped: false,
             observer,
-        })
+        };
+        report(loaded.into());
+        running.spawn("worker 0", |_, machine| {
+            machine
+                .run()
+                .map_err(|error| format!("cannot start its workers: {error}"))
+        })?;
+        if running.node.network.is_some() {
+            running.spawn("relief", |node, machine| {
+                node.network
+                    .iter()
+                    .for_each(|network| network.relieve(node, machine));
+                Ok(())
+            })?;
+        }
+        Ok(running)
+    }
+
+    /// Starts a thread whose failure ends the job.
+    fn spawn(
+        &mut self,
+        name: &str,
+        work: fn(&Node, &Machine) -> Result<(), String>,
+    ) -> Result<(), String> {
+        let (node, machine) = (self.node.clone(), self.machine.clone());
+        let thread = std::thread::Builder::new()
+            .name(name.into())
+            .spawn(move || {
+                contain(|| work(&node, &machine))
+                    .unwrap_or_else(|reason| node.abort(&machine, reason));
+            });
+        self.threads
+            .push(thread.map_err(|error| format!("cannot start a thread: {error}"))?);
+        Ok(())
     }
 
     /// Answers the launcher until it stops the job.
@@ -183,9 +199,12 @@ impl Running {
 
     fn halt(&mut self) {
         self.machine.stop();
-        if let Some(workers) = self.workers.take() {
+        if let Some(network) = &self.node.network {
+            network.relief.end();
+        }
+        for thread in self.threads.drain(..) {
             // The thread contains its own panics.
-            let _ = workers.join();
+            let _ = thread.join();
         }
     }
 }

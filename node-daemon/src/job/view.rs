@@ -1,16 +1,21 @@
 //! What a node's processes are doing, as the launcher is told it.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
+use std::mem::discriminant;
 
 use occrun_proto::bytecode::Direction;
 use occrun_proto::job::{self, Activity, Crowd, HeldEnd, NodeId, Snapshot};
 use occrun_vm::{Channel, DeclaredChannels, Machine, ProcessId, ProcessView, State};
+use rustc_hash::FxHashMap;
 
 use super::host::{self, Node, lock};
 use crate::link::{LinkKey, Origin};
 
 /// The most processes, and ends, that are listed one by one. The rest are counted in crowds.
 const MAX_LISTED: usize = 20_000;
+
+/// This many at each site are listed even so, since the odd ones out are often the cause.
+const ALWAYS_LISTED: usize = 32;
 
 /// The most guards of one `ALT` that are listed.
 const MAX_GUARDS: usize = 256;
@@ -51,22 +56,25 @@ pub(super) fn snapshot(id: NodeId, node: &Node, machine: &Machine) -> Snapshot {
         .debtors()
         .map(|(process, key, origin)| (process.id(), (key, origin)))
         .collect();
-    let mut crowds: BTreeMap<_, Crowd> = BTreeMap::new();
+    let mut crowds: FxHashMap<_, (usize, Crowd)> = FxHashMap::default();
     for view in &seen.processes {
-        let Some(process) = describe(machine, view, debts.get(&view.id), &names) else {
-            continue;
-        };
-        if snapshot.processes.len() < MAX_LISTED {
-            snapshot.processes.push(process);
+        let debt = debts.get(&view.id);
+        let site = debt.map(|debt| debt.1.site).or(view.site);
+        let (listed, crowd) = crowds.entry((site, discriminant(&view.state))).or_default();
+        if snapshot.processes.len() < MAX_LISTED || *listed < ALWAYS_LISTED {
+            snapshot
+                .processes
+                .extend(describe(machine, view, debt, &names));
+            *listed += 1;
         } else {
-            let crowd = crowds.entry((process.site, process.activity)).or_default();
-            *crowd = Crowd {
-                sample: Some(process),
-                count: crowd.count + 1,
-            };
+            crowd.count += 1;
+            if crowd.sample.is_none() {
+                crowd.sample = describe(machine, view, debt, &names);
+            }
         }
     }
-    snapshot.crowds = crowds.into_values().collect();
+    let crowds = crowds.into_values().map(|(_, crowd)| crowd);
+    snapshot.crowds = crowds.filter(|crowd| crowd.sample.is_some()).collect();
     snapshot
 }
 

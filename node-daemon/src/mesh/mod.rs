@@ -8,6 +8,8 @@ mod interfaces;
 mod peer;
 mod session;
 mod socket;
+#[cfg(test)]
+mod tests;
 mod tuning;
 
 use std::io;

@@ -1,0 +1,76 @@
+//! Watching the socket while every worker computes.
+//!
+//! A computing worker looks at the socket only once a millisecond, which is too long for a peer
+//! that waits for its next task. So meanwhile another thread sleeps on the socket. It stands down
+//! when a worker is free to wait, and on a node that only communicates, where handing each
+//! message over would cost more than it saved.
+
+use std::io;
+use std::os::fd::BorrowedFd;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use rustix::event::PollFlags;
+
+use super::bell::Bell;
+
+#[derive(Debug)]
+pub(super) struct Relief {
+    /// Whether a worker is waiting on the socket itself.
+    is_spare: AtomicBool,
+    /// Whether the latest tick, since the last wait, found a worker computing.
+    has_computed: AtomicBool,
+    is_on_duty: AtomicBool,
+    has_ended: AtomicBool,
+    bell: Bell,
+}
+
+impl Relief {
+    pub(super) fn new() -> io::Result<Relief> {
+        Ok(Relief {
+            is_spare: AtomicBool::new(false),
+            has_computed: AtomicBool::new(false),
+            is_on_duty: AtomicBool::new(false),
+            has_ended: AtomicBool::new(false),
+            bell: Bell::new()?,
+        })
+    }
+
+    /// Calls `receive` whenever something comes while it is on duty, until [`Relief::end`].
+    pub(super) fn serve(&self, socket: BorrowedFd<'_>, mut receive: impl FnMut()) {
+        let is_on_duty = || self.is_on_duty.load(Ordering::SeqCst);
+        while !self.has_ended.load(Ordering::SeqCst) {
+            self.bell
+                .sleep(is_on_duty().then_some((socket, PollFlags::IN)), None);
+            if !self.bell.has_rung() && is_on_duty() {
+                receive();
+            }
+        }
+    }
+
+    pub(super) fn tick(&self, is_computing: bool) {
+        self.has_computed.store(is_computing, Ordering::Relaxed);
+        self.set_duty(is_computing && !self.is_spare.load(Ordering::Relaxed));
+    }
+
+    pub(super) fn worker_waits(&self) {
+        self.is_spare.store(true, Ordering::Relaxed);
+        self.set_duty(false);
+    }
+
+    /// A node that computed before its wait will most likely do so again.
+    pub(super) fn worker_leaves(&self) {
+        self.is_spare.store(false, Ordering::Relaxed);
+        self.set_duty(self.has_computed.swap(false, Ordering::Relaxed));
+    }
+
+    pub(super) fn end(&self) {
+        self.has_ended.store(true, Ordering::SeqCst);
+        self.bell.ring();
+    }
+
+    fn set_duty(&self, duty: bool) {
+        if !self.is_on_duty.swap(duty, Ordering::SeqCst) && duty {
+            self.bell.ring();
+        }
+    }
+}
