@@ -169,6 +169,8 @@ fn calls(chain: &[Location<'_>]) -> Vec<String> {
 fn show(value: &Value) -> String {
     match value {
         Value::Integer(value) => value.to_string(),
+        // The shortest form of a large whole number would end in zeros that it does not have.
+        Value::Real32(value) if (1e7..1e16).contains(&value.abs()) => format!("{value:.1}"),
         Value::Real32(value) => format!("{value:?}"),
         Value::Real64(value) => format!("{value:?}"),
     }

@@ -12,6 +12,8 @@ const UNPOLLED_STATEMENTS: u64 = 4 << 20;
 const BATCH_STATEMENTS: u64 = 1 << 16;
 /// A trip that may be longer than this might as well poll.
 const SHORT_TRIP: u64 = 256;
+/// So few trips do not repay any preparation.
+const FEW_TRIPS: u64 = 8;
 
 /// What running some code may involve.
 #[derive(Clone, Copy, Debug, Default)]
@@ -28,6 +30,8 @@ pub(crate) struct Behaviours(Vec<Behaviour>);
 #[derive(Clone, Copy, Debug)]
 pub(super) struct LoopBehaviour {
     pub(super) blocks: bool,
+    /// It may make many trips.
+    pub(super) is_long: bool,
     pub(super) polls: Polls,
 }
 
@@ -178,9 +182,13 @@ impl Study<'_> {
             _ if is_tight && total <= UNPOLLED_STATEMENTS => (Polls::Before, 1),
             _ => (Polls::EachTrip, trip.work),
         };
-        let blocks = trip.blocks;
-        self.loops
-            .insert(construct.label, LoopBehaviour { blocks, polls });
+        let (blocks, is_long) = (trip.blocks, trips.most > FEW_TRIPS);
+        let behaviour = LoopBehaviour {
+            blocks,
+            is_long,
+            polls,
+        };
+        self.loops.insert(construct.label, behaviour);
         Behaviour { blocks, work }
     }
 }

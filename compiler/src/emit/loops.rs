@@ -1,7 +1,7 @@
 //! The blocks of loops, and their polls.
 
 use occrun_proto::bytecode::{
-    BinaryOp, BlockId, Comparison, Conversion, Instruction, Reg, SiteId, Terminator, Type,
+    BinaryOp, BlockId, Comparison, Conversion, Instruction, Reg, SiteId, Terminator, Type, UnaryOp,
 };
 
 use super::behaviour::Polls;
@@ -31,7 +31,7 @@ impl Emitter<'_> {
         if behaviour.polls == Polls::EachTrip {
             self.function.blocks[self.current.index()].poll = Some(site);
         }
-        self.schedule.enter_loop(preheader, behaviour.blocks);
+        self.schedule.enter_loop(preheader, behaviour);
         let registers = &self.targets[&construct.label].registers;
         for (carried, &reg) in construct.carried.iter().zip(registers) {
             self.schedule.place_here(carried.current, reg);
@@ -117,7 +117,8 @@ impl Emitter<'_> {
         let batch = match behaviour.polls {
             Polls::InBatches(trips) => {
                 let (end, length) = (self.value(end), trips as i64 * counter.stride);
-                Some(self.start_batch(index, end, length))
+                let (block, stop) = self.start_batch(index, end, length);
+                Some((block, stop, end))
             }
             _ => None,
         };
@@ -139,13 +140,18 @@ impl Emitter<'_> {
             true => Comparison::Less,
             false => Comparison::NotEqual,
         };
-        let (stride, end) = (self.value(stride), self.value(end));
+        let stride = self.value(stride);
         self.add(index, index, stride);
-        let mut again = head;
-        if let Some((batch, stop)) = batch {
+        let (mut again, end) = (head, batch.map_or_else(|| self.value(end), |batch| batch.2));
+        if let Some((batch, stop, _)) = batch {
             let (more, between) = (self.compare(op, index, stop), self.block());
             self.fork(more, head, between);
             self.function.blocks[between.index()].poll = Some(site);
+            // They are equal, and this way the index need not outlive its loop.
+            self.push(Instruction::Copy {
+                to: index,
+                from: stop,
+            });
             again = batch;
         }
         let more = self.compare(op, index, end);
@@ -168,6 +174,8 @@ impl Emitter<'_> {
             then: full,
             otherwise: end,
         });
+        let (op, to, from) = (UnaryOp::Settle, stop, stop);
+        self.push(Instruction::Unary { op, to, from });
         (block, stop)
     }
 }

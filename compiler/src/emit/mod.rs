@@ -206,7 +206,14 @@ impl Emitter<'_> {
         {
             (*address, *offset) = self.displaced(*address);
         }
-        instruction.for_each_read_mut(|value| *value = self.value(*value));
+        if let Instruction::Check { ok, fault } = &mut instruction {
+            *ok = self.value(*ok);
+            let was_cold = std::mem::replace(&mut self.cold, true);
+            fault.values = self.values(&fault.values);
+            self.cold = was_cold;
+        } else {
+            instruction.for_each_read_mut(|value| *value = self.value(*value));
+        }
         if self.callees.blocks(&instruction) {
             self.schedule.pass_blocking_point();
         }

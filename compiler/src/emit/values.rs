@@ -4,9 +4,12 @@
 //! change. But a register that lives across a blocking instruction costs bytes in every frame, so
 //! nothing leaves a loop that blocks, and a cheap value is computed again after each such point.
 
-use occrun_proto::bytecode::{BinaryOp, BlockId, Instruction, Reg};
+use std::collections::HashMap;
+
+use occrun_proto::bytecode::{BinaryOp, BlockId, Instruction, Reg, UnaryOp};
 
 use super::Emitter;
+use super::behaviour::LoopBehaviour;
 use crate::ir::{Op, Value, wrapping};
 
 /// The most operations in a value that is computed again rather than kept.
@@ -38,6 +41,8 @@ struct OpenLoop {
     scope: Scope,
     /// The least depth that a value from inside it may move to.
     floor: usize,
+    /// Its own copies of integers from outside, if it runs long enough to want them.
+    settled: Option<HashMap<Value, Reg>>,
 }
 
 #[derive(Default)]
@@ -64,7 +69,8 @@ impl Schedule {
         self.scope = outer;
     }
 
-    pub(super) fn enter_loop(&mut self, preheader: BlockId, blocks: bool) {
+    pub(super) fn enter_loop(&mut self, preheader: BlockId, behaviour: LoopBehaviour) {
+        let blocks = behaviour.blocks;
         let floor = if blocks {
             self.loops.len() + 1
         } else {
@@ -74,6 +80,7 @@ impl Schedule {
             preheader,
             scope: self.scope,
             floor,
+            settled: (behaviour.is_long && !blocks).then(HashMap::new),
         });
         self.epoch += u64::from(blocks);
     }
@@ -128,7 +135,34 @@ impl Emitter<'_> {
 
     /// A register that holds the value here.
     pub(super) fn value(&mut self, value: Value) -> Reg {
-        self.compute(value).reg
+        let placed = self.compute(value);
+        self.settled(value, placed, self.schedule.loops.len())
+    }
+
+    /// The register by which code inside `depth` loops reads a value.
+    fn settled(&mut self, value: Value, placed: Placed, depth: usize) -> Reg {
+        let ty = self.graph.ty(value);
+        let is_variable = ty.range().is_some() && self.graph.as_int(value).is_none();
+        if placed.depth >= depth || !is_variable {
+            return placed.reg;
+        }
+        let inner = &mut self.schedule.loops[depth - 1];
+        let Some(copies) = &mut inner.settled else {
+            return placed.reg;
+        };
+        if self.cold {
+            return *copies.get(&value).unwrap_or(&placed.reg);
+        }
+        *copies.entry(value).or_insert_with(|| {
+            let (op, to) = (UnaryOp::Settle, Reg(self.function.registers.len() as u32));
+            self.function.registers.push(ty);
+            let (preheader, from) = (
+                &mut self.function.blocks[inner.preheader.index()],
+                placed.reg,
+            );
+            (preheader.instructions).push(Instruction::Unary { op, to, from });
+            to
+        })
     }
 
     pub(super) fn values(&mut self, values: &[Value]) -> Vec<Reg> {
@@ -202,10 +236,17 @@ impl Emitter<'_> {
         }
         let mut depth = self.schedule.floor();
         let to = self.register(self.graph.ty(value));
-        let instruction = self.operation(value, to, &mut |emitter, operand| {
+        let mut operands = Vec::new();
+        let mut instruction = self.operation(value, to, &mut |emitter, operand| {
             let placed = emitter.compute(operand);
             depth = depth.max(placed.depth);
+            operands.push((operand, placed));
             placed.reg
+        });
+        instruction.for_each_read_mut(|reg| {
+            let found = operands.iter().find(|operand| operand.1.reg == *reg);
+            let &(operand, placed) = found.expect("it is an operand");
+            *reg = self.settled(operand, placed, depth);
         });
         let block = self
             .schedule

@@ -36,7 +36,9 @@ impl Graph {
             {
                 Op::Binary(op, b, a)
             }
-            Op::Binary(op @ (Add | Multiply), a, b) if self.as_real(a).is_some_and(f64::is_finite) => {
+            Op::Binary(op @ (Add | Multiply), a, b)
+                if self.as_real(a).is_some_and(f64::is_finite) =>
+            {
                 Op::Binary(op, b, a)
             }
             Op::Exact(op @ (CheckedOp::Add | CheckedOp::Multiply), a, b) if rank(a) > rank(b) => {

@@ -203,6 +203,8 @@ pub enum UnaryOp {
     Splat,
     /// Whether any bit of a vector is set, as an `I8` of 0 or 1.
     AnySet,
+    /// A copy of an integer scalar for a loop to use: it is made here and gets its own register.
+    Settle,
 }
 
 /// An operation on two values. Integers wrap, and reals follow IEEE 754.

@@ -19,6 +19,10 @@ pub(super) const RETURN_TASK: u32 = 1;
 /// The code of the first point; the others follow.
 pub(super) const RETURN_POINTS: u32 = 2;
 
+/// Native code adds this to each value at fault. The sum is a new value, so the register that the
+/// call needs puts no constraint on the code before the check.
+pub(super) const FAULT_BIAS: i64 = 1;
+
 /// Why native code returned to its worker.
 pub(crate) enum Returned<'a> {
     /// The run queue is empty.
@@ -187,7 +191,7 @@ impl Code {
         let values = types
             .into_iter()
             .zip(bits)
-            .map(|(ty, bits)| Value::from_bits(ty, bits));
+            .map(|(ty, bits)| Value::from_bits(ty, bits.wrapping_add_signed(-FAULT_BIAS)));
         (
             frame,
             Failure {

@@ -14,7 +14,7 @@ use occrun_proto::bytecode::{
     BlockId, Fault, FaultKind, FunctionId, Instruction, Reg, SiteId, Terminator, Type,
 };
 
-use super::code::Place;
+use super::code::{FAULT_BIAS, Place};
 use super::flow::{End, SegmentId};
 use super::helpers::{self, call_rust};
 use super::layout::{Layout, Role, Unit, UnitId};
@@ -233,7 +233,11 @@ impl Translator<'_, '_> {
     ) {
         let (cold, next) = (self.cold_block(), self.builder.create_block());
         // Cranelift moves nothing out of a loop from after a branch whose second target leaves it.
-        let condition = if when { condition } else { self.opposite(condition) };
+        let condition = if when {
+            condition
+        } else {
+            self.opposite(condition)
+        };
         self.builder.ins().brif(condition, cold, &[], next, &[]);
         if self.cold {
             self.builder.set_cold_block(next);
@@ -265,7 +269,10 @@ impl Translator<'_, '_> {
             Some((kind, values.iter().map(|value| value.0).collect())),
         );
         let mut arguments = vec![self.context(), place, self.frame];
-        arguments.extend(values.iter().map(|value| self.bits_of(value.1)));
+        for &(_, value) in values {
+            let bits = self.bits_of(value);
+            arguments.push(self.builder.ins().iadd_imm_s(bits, FAULT_BIAS));
+        }
         arguments.resize(3 + Fault::MAX_VALUES, place);
         self.call_rust(helpers::fail as *const (), &arguments);
         self.builder.ins().trap(TrapCode::unwrap_user(1));

@@ -242,7 +242,9 @@ fn unary(op: UnaryOp, to: Type, from: Type) -> bool {
         UnaryOp::Abs | UnaryOp::Sqrt | UnaryOp::Nearest | UnaryOp::Truncate => {
             to == from && to.is_real()
         }
-        UnaryOp::LeadingZeros | UnaryOp::CountOnes => to == from && is_integer(to),
+        UnaryOp::LeadingZeros | UnaryOp::CountOnes | UnaryOp::Settle => {
+            to == from && is_integer(to)
+        }
         UnaryOp::Splat => to.is_vector() && to.lane() == from,
         UnaryOp::AnySet => to == Type::I8 && from.is_vector(),
     }
