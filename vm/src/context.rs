@@ -2,14 +2,15 @@
 
 use std::cell::UnsafeCell;
 use std::collections::VecDeque;
-use std::sync::atomic::AtomicU8;
+use std::sync::atomic::{AtomicU8, AtomicU32};
 
 use crate::Machine;
 use crate::frame::Frame;
+use crate::profile::NO_LOOP;
 use crate::run_queue::RunQueue;
 use crate::stack::Yielder;
 
-/// One worker's context. Only its own thread touches it, but for `attention`, and for a snapshot
+/// One worker's context. Only its own thread touches it, but for the atomics, and for a snapshot
 /// while the worker is paused.
 #[repr(C, align(128))]
 pub(crate) struct Context {
@@ -20,6 +21,10 @@ pub(crate) struct Context {
     /// Set while native code must leave every communication to the worker. It follows `attention`,
     /// so that one load tests both.
     pub(crate) slow: AtomicU8,
+    /// In a profile, native code keeps here the site of the loop that it is in, and the clock
+    /// copies that at each tick.
+    pub(crate) within: AtomicU32,
+    pub(crate) within_at_tick: AtomicU32,
     pub(crate) local: UnsafeCell<Local>,
 }
 
@@ -87,6 +92,8 @@ impl Context {
             queue: UnsafeCell::default(),
             attention: AtomicU8::new(0),
             slow: AtomicU8::new(1),
+            within: AtomicU32::new(NO_LOOP),
+            within_at_tick: AtomicU32::new(NO_LOOP),
             local: UnsafeCell::new(Local {
                 current: 0,
                 answer: 0,

@@ -45,6 +45,6 @@ pub use host::{Debt, Host, LinkId, Poll, Step, Ticket};
 pub use machine::{Machine, Options, StartError};
 pub use native::LoadError;
 pub use process::{Process, ProcessId};
-pub use profile::{Pause, Profile, Profiling, Sample, Span};
+pub use profile::{Profile, Profiling, Sample, Span};
 pub use snapshot::{DeclaredChannels, PathStep, ProcessView, Snapshot, State};
 pub use watch::{Question, Want, Watcher};

@@ -100,8 +100,7 @@ impl Machine {
     /// Verifies an image and compiles it to native code.
     pub fn load(image: Image, options: Options, host: Arc<dyn Host>) -> Result<Machine, LoadError> {
         let threads = options.threads.max(1);
-        let traced = matches!(options.profiling, Profiling::Spans { .. });
-        let code = Code::compile(&image, traced, threads)?;
+        let code = Code::compile(&image, options.profiling, threads)?;
         Ok(Machine {
             host,
             contexts: (0..threads).map(|_| Context::new()).collect(),

@@ -1,13 +1,23 @@
 //! Records where a machine's time goes.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Mutex;
+use std::sync::atomic::Ordering::Relaxed;
 
 use occrun_proto::bytecode::{ProcessorId, SiteId};
 
-use crate::native::Request;
-use crate::process::Action;
 use crate::sync::lock;
+use crate::worker::Worker;
+use crate::{Machine, Process};
+
+/// What `Context::within` holds outside every loop that never blocks.
+pub(crate) const NO_LOOP: u32 = u32::MAX;
+
+/// A run's time goes to the processor that it ends in, so after a run of this many nanoseconds the
+/// next ones may not switch processes. Fine-grained processes soon use those up, and are then in
+/// effect sampled, at full speed.
+const LONG_RUN: u64 = 10_000;
+const EXACT_RUNS: u32 = 64;
 
 /// Runs of one processor on one worker make one span if they are less than this many nanoseconds
 /// apart, since so short a gap is the runtime's own work and no wait.
@@ -19,7 +29,7 @@ pub enum Profiling {
     /// Nothing, at no cost.
     #[default]
     Off,
-    /// A [`Sample`] for each busy worker at each tick.
+    /// Each processor's time in native code, and a [`Sample`] for each busy worker at each tick.
     Samples,
     /// Samples, and a [`Span`] for each time that a processor runs. Every communication then goes
     /// through the runtime and reads the clock.
@@ -34,7 +44,7 @@ pub enum Profiling {
 pub struct Sample {
     /// The processor.
     pub processor: Option<ProcessorId>,
-    /// The head of the loop that was running, or else the next communication.
+    /// The innermost loop that was running or, if that can block, the next communication.
     pub site: Option<SiteId>,
     /// An estimate of the time, in microseconds.
     pub micros: u64,
@@ -45,50 +55,19 @@ pub struct Sample {
 pub struct Span {
     /// The processor.
     pub processor: Option<ProcessorId>,
-    /// The worker.
-    pub worker: usize,
     /// When it began, by [`Machine::nanos`](crate::Machine::nanos).
     pub start: u64,
     /// When it ended.
     pub end: u64,
-    /// Why it ended.
-    pub pause: Pause,
     /// Where it ended.
     pub site: Option<SiteId>,
-}
-
-/// Why a process stopped running.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[expect(missing_docs, reason = "the names say it all")]
-pub enum Pause {
-    Output,
-    Input,
-    Alternation,
-    Timer,
-    Par,
-    Preempted,
-    Terminated,
-    Failed,
-}
-
-impl Pause {
-    pub(crate) fn of(action: &Action, request: Option<&Request>) -> Pause {
-        match (action, request) {
-            (Action::Fail(_), _) => Pause::Failed,
-            (_, Some(Request::Output { .. })) => Pause::Output,
-            (_, Some(Request::Input { .. })) => Pause::Input,
-            (_, Some(Request::AltStart | Request::AltWait)) => Pause::Alternation,
-            (_, Some(Request::Now | Request::Delay)) => Pause::Timer,
-            (_, Some(Request::Par(_) | Request::Place(_))) => Pause::Par,
-            (_, Some(Request::End)) => Pause::Terminated,
-            _ => Pause::Preempted,
-        }
-    }
 }
 
 /// What has been recorded.
 #[derive(Clone, Debug, Default)]
 pub struct Profile {
+    /// Nanoseconds that processors have computed for. One may come once for each worker.
+    pub computing: Vec<(Option<ProcessorId>, u64)>,
     /// The samples, summed by processor and site.
     pub samples: Vec<Sample>,
     /// The spans, in order of time for each worker.
@@ -99,6 +78,7 @@ pub struct Profile {
 
 #[derive(Default)]
 struct Log {
+    computing: BTreeMap<Option<ProcessorId>, u64>,
     samples: HashMap<(Option<ProcessorId>, Option<SiteId>), u64>,
     spans: Vec<Span>,
     /// The latest span, which the next run may extend.
@@ -107,6 +87,16 @@ struct Log {
 }
 
 impl Log {
+    fn add_span(&mut self, mut span: Span, most: usize) {
+        match self.open {
+            Some(open) if open.processor == span.processor && span.start < open.end + SPAN_GAP => {
+                span.start = open.start;
+            }
+            _ => self.close(most),
+        }
+        self.open = Some(span);
+    }
+
     fn close(&mut self, most: usize) {
         match self.open.take() {
             Some(span) if self.spans.len() < most => self.spans.push(span),
@@ -120,7 +110,7 @@ impl Log {
 pub(crate) struct Recorder {
     logs: Vec<Mutex<Log>>,
     /// None unless spans are recorded.
-    pub(crate) most_spans: Option<usize>,
+    most_spans: Option<usize>,
 }
 
 impl Recorder {
@@ -136,24 +126,6 @@ impl Recorder {
         })
     }
 
-    pub(crate) fn sample(&self, worker: usize, sample: Sample) {
-        let mut log = lock(&self.logs[worker]);
-        *log.samples
-            .entry((sample.processor, sample.site))
-            .or_default() += sample.micros;
-    }
-
-    pub(crate) fn span(&self, mut span: Span) {
-        let mut log = lock(&self.logs[span.worker]);
-        match log.open {
-            Some(open) if open.processor == span.processor && span.start < open.end + SPAN_GAP => {
-                span.start = open.start;
-            }
-            _ => log.close(self.most_spans.unwrap_or(0)),
-        }
-        log.open = Some(span);
-    }
-
     pub(crate) fn take(&self) -> Profile {
         let mut profile = Profile::default();
         for log in &self.logs {
@@ -165,9 +137,67 @@ impl Recorder {
                 micros,
             };
             profile.samples.extend(log.samples.into_iter().map(sample));
+            profile.computing.extend(log.computing);
             profile.spans.append(&mut log.spans);
             profile.dropped_spans += log.dropped_spans;
         }
         profile
+    }
+}
+
+impl Machine {
+    /// Called by the clock just before it ticks.
+    pub(crate) fn note_loops(&self) {
+        for context in self.contexts.iter().filter(|_| self.recorder.is_some()) {
+            let within = context.within.load(Relaxed);
+            context.within_at_tick.store(within, Relaxed);
+        }
+    }
+}
+
+/// When a run of native code began.
+#[derive(Clone, Copy)]
+pub(crate) struct Began {
+    ticks: u64,
+    nanos: u64,
+}
+
+impl Worker<'_> {
+    /// `within` is the loop that the run goes on in.
+    pub(crate) fn begin_run(&self, within: u32) -> Began {
+        self.context.within.store(within, Relaxed);
+        Began {
+            ticks: self.machine.ticks.load(Relaxed),
+            nanos: self.machine.nanos(),
+        }
+    }
+
+    /// Adds to the profile the run of native code that has just ended in `process`.
+    pub(crate) fn record(&mut self, process: &Process, began: Began) {
+        let (machine, start) = (self.machine, began.nanos);
+        let Some(recorder) = &machine.recorder else {
+            return;
+        };
+        let (end, processor, site) = (machine.nanos(), self.processor(process), process.site());
+        self.exact_runs = match end - start {
+            LONG_RUN.. => EXACT_RUNS,
+            _ => self.exact_runs.saturating_sub(1),
+        };
+        let mut log = lock(&recorder.logs[self.index]);
+        *log.computing.entry(processor).or_default() += end - start;
+        if let Some(most) = recorder.most_spans {
+            let span = Span {
+                processor,
+                start,
+                end,
+                site,
+            };
+            log.add_span(span, most);
+        }
+        if let micros @ 1.. = machine.ticks.load(Relaxed) - began.ticks {
+            let within = self.context.within_at_tick.load(Relaxed);
+            let site = (within != NO_LOOP).then_some(SiteId(within)).or(site);
+            *log.samples.entry((processor, site)).or_default() += micros;
+        }
     }
 }

@@ -130,6 +130,7 @@ impl Timers {
             }
             next_tick = match next_tick {
                 Some(tick) if tick <= now => {
+                    machine.note_loops();
                     machine
                         .ticks
                         .fetch_add(now - tick + TICK, Ordering::Relaxed);

@@ -94,18 +94,21 @@ impl Machine {
 }
 
 impl Worker<'_> {
+    pub(crate) fn processor(&self, process: &Process) -> Option<ProcessorId> {
+        match self.machine.code.tagged {
+            true => process.frame.tag().processor(),
+            false => self.origin(process.frame, |_| {}),
+        }
+    }
+
     /// Tells the watcher what a process asks for. It must not have been handed on yet.
     pub(crate) fn ask<'a>(&self, process: &Process, want: impl FnOnce(&Process) -> Want<'a>) {
         let Some(watcher) = &self.machine.watcher else {
             return;
         };
-        let processor = match self.machine.code.tagged {
-            true => process.frame.tag().processor(),
-            false => self.origin(process.frame, |_| {}),
-        };
         let question = Question {
             process: process.id(),
-            processor,
+            processor: self.processor(process),
             site: process.site(),
             debt: process.debt,
             want: want(process),

@@ -13,11 +13,12 @@ use crate::native::Returned;
 use crate::pool::Rest;
 use crate::process::Action;
 use crate::rendezvous::Access;
+use crate::profile::NO_LOOP;
 use crate::run_queue::{Batch, RunQueue};
 use crate::stack::{Exit, Preempted, Stack};
 use crate::sync::lock;
 use crate::task::{self, Runnable};
-use crate::{Channel, Machine, Pause, Poll, Process, Sample, Span};
+use crate::{Channel, Machine, Poll, Process};
 
 /// How long a worker that has run dry spins, in case a busy one shares. A sleep and a wake-up take
 /// about as long.
@@ -29,17 +30,10 @@ const HOG_TURN: u32 = 8;
 /// A hog with a debt settles after this many ticks, so that it cannot hide a deadlock for long.
 const SETTLE_TICKS: u32 = 100;
 
-/// When a run of native code began, for the profile.
-#[derive(Clone, Copy)]
-struct Began {
-    ticks: u64,
-    nanos: Option<u64>,
-}
-
 pub(crate) struct Worker<'m> {
     pub(crate) machine: &'m Machine,
-    context: &'m Context,
-    index: usize,
+    pub(crate) context: &'m Context,
+    pub(crate) index: usize,
     pub(crate) access: Access,
     grain: Grain,
     /// None while its last stack is with a preempted process.
@@ -49,6 +43,8 @@ pub(crate) struct Worker<'m> {
     overdue: bool,
     pub(crate) spare_alternation: Option<Box<Alternation>>,
     pub(crate) guards: Vec<Channel>,
+    /// For how many more runs a profile keeps native code from switching processes.
+    pub(crate) exact_runs: u32,
 }
 
 impl<'m> Worker<'m> {
@@ -64,6 +60,7 @@ impl<'m> Worker<'m> {
             overdue: false,
             spare_alternation: None,
             guards: Vec::new(),
+            exact_runs: 0,
         })
     }
 
@@ -203,6 +200,10 @@ impl<'m> Worker<'m> {
             self.share();
         }
         let (frame, debt) = (process.frame, process.debt);
+        let within = match &process.action {
+            Action::Preempted(preempted) => preempted.within,
+            _ => NO_LOOP,
+        };
         let (mut stack, ticks) = match process.action {
             Action::Preempted(preempted) => {
                 if preempted.settling {
@@ -233,16 +234,14 @@ impl<'m> Worker<'m> {
         let slow = self.access == Access::Shared
             || debt.is_some()
             || machine.code.tagged
+            || self.exact_runs > 0
             || sampling
             || self.overdue;
         if self.context.slow.load(Ordering::Relaxed) != u8::from(slow) {
             self.context.slow.store(slow.into(), Ordering::Relaxed);
         }
         let start = sampling.then(Instant::now);
-        let began = machine.recorder.as_ref().map(|recorder| Began {
-            ticks: machine.ticks.load(Ordering::Relaxed),
-            nanos: recorder.most_spans.map(|_| machine.nanos()),
-        });
+        let began = (machine.recorder.is_some()).then(|| self.begin_run(within));
         let exit = stack.run(self.context, frame.address());
         if start.is_some_and(|start| self.grain.record(start.elapsed())) {
             self.context.attention.store(1, Ordering::Relaxed);
@@ -269,6 +268,7 @@ impl<'m> Worker<'m> {
                 let preempted = Preempted {
                     stack,
                     site,
+                    within: self.context.within.load(Ordering::Relaxed),
                     guards,
                     ticks,
                     settling: false,
@@ -291,37 +291,6 @@ impl<'m> Worker<'m> {
             self.record(&process, began);
         }
         Some(process)
-    }
-
-    /// Adds to the profile the run of native code that has just ended in `process`.
-    fn record(&self, process: &Process, began: Began) {
-        let (machine, site) = (self.machine, process.site());
-        let Some(recorder) = &machine.recorder else {
-            return;
-        };
-        if let Some(start) = began.nanos {
-            let pause = Pause::of(&process.action, process.point().map(|point| &point.request));
-            let (processor, end) = (process.frame.tag().processor(), machine.nanos());
-            recorder.span(Span {
-                processor,
-                worker: self.index,
-                start,
-                end,
-                pause,
-                site,
-            });
-        }
-        if let micros @ 1.. = machine.ticks.load(Ordering::Relaxed) - began.ticks {
-            let processor = self.origin(process.frame, |_| {});
-            recorder.sample(
-                self.index,
-                Sample {
-                    processor,
-                    site,
-                    micros,
-                },
-            );
-        }
     }
 
     /// Gives idle workers their part of what waits here.

@@ -37,10 +37,16 @@ impl Emitter<'_> {
             self.schedule.place_here(carried.current, reg);
         }
         self.loop_sites.push(site);
+        let within = (!behaviour.blocks).then_some(site);
+        self.within.push(within);
+        for block in [self.current, self.targets[&construct.label].block] {
+            self.function.blocks[block.index()].within = within;
+        }
     }
 
     fn leave_loop(&mut self) {
         self.loop_sites.pop();
+        self.within.pop();
         self.schedule.leave_loop();
     }
 

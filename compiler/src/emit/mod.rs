@@ -32,6 +32,7 @@ pub(crate) fn emit(procedure: Procedure, callees: &Behaviours) -> (Function, Beh
         callees,
         loops,
         current: BlockId(0),
+        within: Vec::new(),
         cold: false,
         loop_sites: Vec::new(),
         variables: Vec::new(),
@@ -68,6 +69,8 @@ struct Emitter<'a> {
     cold: bool,
     /// Of the loops around the code at hand.
     loop_sites: Vec<SiteId>,
+    /// For each open loop, its site unless it can block.
+    within: Vec<Option<SiteId>>,
     variables: Vec<Reg>,
     targets: HashMap<Label, Target>,
     schedule: Schedule,
@@ -99,6 +102,7 @@ impl Emitter<'_> {
             instructions: Vec::new(),
             terminator,
             poll: None,
+            within: self.within.last().copied().flatten(),
             cold: self.cold,
         });
         id

@@ -10,7 +10,7 @@ use occrun_proto::observe::{
 };
 
 use super::clock::Clock;
-use super::subject::{Party, Subject};
+use super::subject::{Party, Route, Subject};
 
 /// The names that a node gives to the links between the program and the launcher.
 const CONSOLE_LINKS: [&str; 5] = ["keyboard", "screen", "error", "fs", "ts"];
@@ -28,10 +28,8 @@ pub(super) struct Record {
     pub(super) processors: BTreeMap<Party, ProcessorTotals>,
     /// Time by processor, site and occupation.
     pub(super) sites: HashMap<(Party, Option<u32>, Occupation), u64>,
-    /// Traffic by name, sender and receiver. It is complete once the record is closed.
-    pub(super) links: BTreeMap<(String, Party, Party), Traffic>,
-    /// A site at which a processor used the output end, or else the input end, of a link.
-    pub(super) link_sites: HashMap<(String, Party, bool), u32>,
+    /// It is complete once the record is closed.
+    pub(super) links: BTreeMap<Route, Traffic>,
     /// The names of the links that events may refer to.
     pub(super) link_names: HashMap<u64, String>,
     /// Links that some node may still report on, by key.
@@ -89,6 +87,8 @@ pub(super) struct Traffic {
     pub(super) bytes: u64,
     pub(super) output_blocked_ns: u64,
     pub(super) input_blocked_ns: u64,
+    /// Where its sender outputs, or else where its receiver inputs.
+    pub(super) site: Option<u32>,
 }
 
 #[derive(Default)]
@@ -112,7 +112,6 @@ impl Record {
             processors: BTreeMap::new(),
             sites: HashMap::new(),
             links: BTreeMap::new(),
-            link_sites: HashMap::new(),
             link_names: HashMap::new(),
             open_links: HashMap::new(),
             messages: 0,
@@ -131,6 +130,7 @@ impl Record {
         for more in &observation.processors {
             let totals = self.processors.entry(more.processor.into()).or_default();
             add(&mut totals.alive_ns, more.alive_ns);
+            add(&mut totals.computing_ns, more.computing_ns);
             add(&mut totals.input_ns, more.input_ns);
             add(&mut totals.output_ns, more.output_ns);
             add(&mut totals.timer_ns, more.timer_ns);
@@ -159,8 +159,6 @@ impl Record {
         link.name = totals.name;
         link.retired = link.retired.or(totals.retired.then_some(now));
         for more in totals.ends {
-            let end = (link.name.clone(), more.processor.into(), more.output);
-            self.link_sites.extend(more.site.map(|site| (end, site)));
             add(&mut self.messages, if more.output { more.count } else { 0 });
             let same =
                 |end: &&mut EndTotals| (end.processor, end.output) == (more.processor, more.output);
@@ -168,6 +166,7 @@ impl Record {
                 link.ends.push(more);
                 continue;
             };
+            end.site = end.site.or(more.site);
             add(&mut end.count, more.count);
             add(&mut end.bytes, more.bytes);
             add(&mut end.blocked_ns, more.blocked_ns);
@@ -175,9 +174,14 @@ impl Record {
     }
 
     fn sum_links(&mut self, is_over: impl Fn(&OpenLink) -> bool) {
-        for (_, link) in self.open_links.extract_if(|_, link| is_over(link)) {
+        for (key, link) in self.open_links.extract_if(|_, link| is_over(link)) {
             for (from, to, more) in link.routes() {
-                let traffic = self.links.entry((link.name.clone(), from, to)).or_default();
+                let route = self.subject.route(&link.name, from, to);
+                if let Some(name) = self.link_names.get_mut(&key) {
+                    name.clone_from(&route.name);
+                }
+                let traffic = self.links.entry(route).or_default();
+                traffic.site = more.site.or(traffic.site);
                 add(&mut traffic.messages, more.messages);
                 add(&mut traffic.bytes, more.bytes);
                 add(&mut traffic.output_blocked_ns, more.output_blocked_ns);
@@ -282,6 +286,7 @@ impl OpenLink {
                 bytes,
                 output_blocked_ns: out.blocked_ns,
                 input_blocked_ns: into.blocked_ns,
+                site: out.site.or(into.site),
             };
             routes.push((senders[sender].0, receivers[receiver].0, traffic));
             if !more_senders && !more_receivers {

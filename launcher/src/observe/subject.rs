@@ -118,7 +118,7 @@ impl Processor {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Route {
     pub(super) name: String,
     pub(super) from: Party,
@@ -131,6 +131,8 @@ pub(crate) struct Subject {
     pub(super) nodes: Vec<NodeEntry>,
     pub(super) processors: Vec<Processor>,
     pub(super) links: Vec<Route>,
+    /// The positions of the links from one party to another.
+    between: HashMap<(Party, Party), Vec<usize>>,
     compiled: Option<(Program, Explainer)>,
 }
 
@@ -175,7 +177,23 @@ impl Subject {
         let declared: BTreeSet<_> = declared.collect();
         let links = program.network.links.iter();
         self.links = links.map(|link| route(link, &declared)).collect();
+        for (position, link) in self.links.iter().enumerate() {
+            self.between.entry((link.from, link.to)).or_default().push(position);
+        }
         self.compiled = Some((program.clone(), explainer));
+    }
+
+    /// A node knows a link by the name that its `PLACED PAR` uses, which may be a parameter's. If
+    /// it is the only link between its ends, this gives it its declared name.
+    pub(super) fn route(&self, name: &str, from: Party, to: Party) -> Route {
+        match self.between.get(&(from, to)).map(Vec::as_slice) {
+            Some(&[only]) => self.links[only].clone(),
+            _ => Route {
+                name: name.into(),
+                from,
+                to,
+            },
+        }
     }
 
     pub(super) fn compiled(&self) -> Option<&Program> {

@@ -186,7 +186,7 @@ impl Books {
                 let output = waiter.occupation == Occupation::Output;
                 let end = link.end(waiter.processor, output);
                 end.blocked_ns += ns;
-                end.site = waiter.site.or(end.site);
+                end.site = end.site.or(waiter.site);
             }
         }
     }

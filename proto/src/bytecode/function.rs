@@ -138,6 +138,8 @@ pub struct Block {
     /// reports a process that it finds here as running at this site. A loop that is known to
     /// end within about a millisecond, or that communicates on every trip, needs none.
     pub poll: Option<SiteId>,
+    /// The innermost loop around it, unless that can block. A profile counts its time there.
+    pub within: Option<SiteId>,
     /// It seldom runs, so its code is best kept out of the way.
     pub cold: bool,
 }

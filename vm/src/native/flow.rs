@@ -10,6 +10,7 @@ pub(super) struct Segment<'a> {
     /// The instruction that the process comes here from, perhaps after being suspended.
     pub(super) resumes: Option<&'a Instruction>,
     pub(super) poll: Option<SiteId>,
+    pub(super) within: Option<SiteId>,
     pub(super) body: &'a [Instruction],
     pub(super) end: End<'a>,
     pub(super) successors: Vec<SegmentId>,
@@ -68,6 +69,7 @@ impl<'a> Flow<'a> {
                 flow.segments.push(Segment {
                     resumes,
                     poll: poll.take(),
+                    within: block.within,
                     body,
                     end: tail
                         .first()

@@ -9,6 +9,7 @@ use cranelift_jit::JITModule;
 use cranelift_module::FuncId;
 use occrun_proto::bytecode::{ConstantId, Image, Instruction, Intrinsic, Reg};
 
+use crate::Profiling;
 use super::LoadError;
 use super::code::{BranchFrames, Code, Enter, Par, Place, Point, Request, UnitCode};
 use super::flow::SegmentId;
@@ -43,6 +44,7 @@ impl Drop for Memory {
 pub(super) struct Symbols {
     pub(super) stubs: Stubs,
     pub(super) tagged: bool,
+    pub(super) profiled: bool,
     pub(super) pieces: HashMap<(UnitId, SegmentId), FuncId>,
     /// The point that each piece resumes from, if it does.
     pub(super) points: HashMap<(UnitId, SegmentId), usize>,
@@ -167,8 +169,8 @@ fn point(layout: &Layout, id: UnitId, segment: SegmentId) -> Option<Point> {
 }
 
 impl Code {
-    /// With `traced`, every frame says which processor it is on.
-    pub(crate) fn compile(image: &Image, traced: bool, threads: usize) -> Result<Code, LoadError> {
+    /// A profile has loops say where they are, and with spans every frame says its processor.
+    pub(crate) fn compile(image: &Image, profiling: Profiling, threads: usize) -> Result<Code, LoadError> {
         image
             .verify()
             .map_err(|error| LoadError::Invalid(error.to_string()))?;
@@ -182,7 +184,7 @@ impl Code {
                 }
             )
         });
-        let tagged = prioritised || traced;
+        let tagged = prioritised || matches!(profiling, Profiling::Spans { .. });
         let layout = Layout::new(image, tagged)?;
         let units = || (0..).map(UnitId).zip(&layout.units);
 
@@ -191,6 +193,7 @@ impl Code {
         let mut symbols = Symbols {
             stubs: Stubs::define(&mut linker)?,
             tagged,
+            profiled: profiling != Profiling::Off,
             pieces: HashMap::new(),
             points: HashMap::new(),
             ends: Vec::new(),

@@ -330,6 +330,13 @@ impl Translator<'_, '_> {
         if self.cold {
             self.builder.set_cold_block(self.blocks[&id]);
         }
+        // A jump says where it goes, so that a loop's head need not on every trip.
+        let segments = &self.unit.flow.segments;
+        let jumps = |id: SegmentId| matches!(segments[id].end, End::Terminator(Terminator::Jump(_)));
+        let is_news = |&from: &SegmentId| segments[from].within != segment.within && !jumps(from);
+        if segment.predecessors.iter().any(is_news) {
+            self.note_loop(segment.within);
+        }
         if let Some(site) = segment.poll {
             self.poll(site);
         }
@@ -337,9 +344,22 @@ impl Translator<'_, '_> {
             .body
             .iter()
             .for_each(|instruction| self.instruction(instruction));
+        if jumps(id) && segments[segment.successors[0]].within != segment.within {
+            self.note_loop(segments[segment.successors[0]].within);
+        }
         match segment.end {
             End::Suspend(instruction) => self.suspend(instruction, id + 1),
             End::Terminator(terminator) => self.terminator(terminator),
+        }
+    }
+
+    fn note_loop(&mut self, within: Option<SiteId>) {
+        if self.symbols.profiled {
+            let site = within.map_or(crate::profile::NO_LOOP, |site| site.0);
+            let site = self.builder.ins().iconst(I32, i64::from(site));
+            let (context, offset) = (self.context(), offset_of!(Context, within) as i32);
+            // An aligned store of a word is atomic on every target, and this needs no ordering.
+            (self.builder.ins()).store(MemFlagsData::trusted(), site, context, offset);
         }
     }
 

@@ -1,244 +1,328 @@
-//! Where each card and wire goes.
-//!
-//! Each node is a lane across the picture. A card's column is its distance from the console, so a
-//! wire joins the same column or the next, and never passes behind a card.
+//! Where each card and wire goes. Each node is a lane across the picture, and each wire runs
+//! level and upright, in a channel of its own.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 
 use super::Graph;
+use super::grid::Grid;
 
 pub(super) const CARD_WIDTH: f64 = 150.0;
 pub(super) const CARD_HEIGHT: f64 = 58.0;
-pub(super) const MARGIN: f64 = 6.0;
-const COLUMN_GAP: f64 = 128.0;
-const ROW_GAP: f64 = 16.0;
-const LANE_HEAD: f64 = 34.0;
+pub(super) const MARGIN: f64 = 2.0;
+const CONSOLE_WIDTH: f64 = 76.0;
 const LANE_PADDING: f64 = 16.0;
-const LANE_GAP: f64 = 10.0;
+const LANE_GAP: f64 = 8.0;
 
-/// The level part of a wire, which its name stands on.
-const STUB: f64 = 68.0;
+/// The room on the left for the names of nodes.
+const GUTTER: f64 = 92.0;
+
+/// The gap between the cards of a column, without and with wires in it.
+const ROW_GAPS: [f64; 2] = [14.0, 36.0];
+
+/// How far apart channels are, and the most that they take up side by side.
+const CHANNEL_GAP: f64 = 9.0;
+const ALL_CHANNELS: f64 = 150.0;
 
 /// The most that the ends on one side of a card are apart.
 const PORT_GAP: f64 = 20.0;
 
-pub(super) type Point = (f64, f64);
+/// The least that a wire runs level beside a card.
+const STUB: f64 = 22.0;
 
-/// The cards of each column, from the top.
-pub(super) struct Grid {
-    columns: Vec<Vec<usize>>,
-    /// Whether the console is on the right, so that more flows to the right than to the left.
-    is_mirrored: bool,
-}
+/// With more wires than this, their names would hide them.
+const MOST_NAMED: usize = 32;
+
+pub(super) type Point = (f64, f64);
 
 pub(super) struct Layout {
     pub(super) width: f64,
     pub(super) height: f64,
     /// The top and height of each node that has a card.
     pub(super) lanes: BTreeMap<usize, (f64, f64)>,
-    /// Top left corners.
-    pub(super) cards: Vec<Point>,
-    pub(super) wires: Vec<Curve>,
+    pub(super) cards: Vec<Frame>,
+    pub(super) wires: Vec<Path>,
+    pub(super) has_names: bool,
 }
 
-pub(super) struct Curve {
-    /// The start, then the ends and controls of a cubic curve, then the tip. The first and last
-    /// parts are level.
-    pub(super) points: [Point; 6],
-    /// 1 if it arrives going right, and otherwise -1.
-    pub(super) heading: f64,
-    /// Where its name goes, and the side of that point that the name is on.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Frame {
+    pub(super) x: f64,
+    pub(super) y: f64,
+    pub(super) width: f64,
+    column: usize,
+    row: usize,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Path {
+    /// Its start, corners and tip.
+    pub(super) points: Vec<Point>,
+    /// Where its name goes, and the side of that point, 1 or -1, that the name is on.
     pub(super) label: (Point, f64),
 }
 
-impl Grid {
-    pub(super) fn new(graph: &Graph<'_>) -> Self {
-        let count = graph.cards.len();
-        let (mut neighbours, mut is_fed) = (vec![Vec::new(); count], vec![false; count]);
-        for wire in &graph.wires {
-            neighbours[wire.from].push(wire.to);
-            neighbours[wire.to].push(wire.from);
-            is_fed[wire.to] = true;
-        }
-        let is_console = |card: usize| graph.cards[card].members.is_empty();
-        let mut roots: Vec<_> = (0..count).collect();
-        roots.sort_by_key(|&card| (!is_console(card), is_fed[card]));
-        let (mut depths, mut columns) = (vec![None; count], Vec::<Vec<usize>>::new());
-        for root in roots {
-            let mut queue = VecDeque::from([(root, 0)]);
-            while let Some((card, depth)) = queue.pop_front() {
-                if depths[card].is_none() {
-                    depths[card] = Some(depth);
-                    columns.resize_with(columns.len().max(depth + 1), Vec::new);
-                    columns[depth].push(card);
-                    neighbours[card].sort_unstable();
-                    queue.extend(neighbours[card].iter().map(|&next| (next, depth + 1)));
-                }
-            }
-        }
-        for column in &mut columns {
-            column.sort_by_key(|&card| graph.cards[card].node);
-        }
-        let wires = graph.wires.iter();
-        let flow = wires.map(|wire| depths[wire.to].cmp(&depths[wire.from]) as i64);
-        // The screen's one link must not turn a farm round.
-        let is_mirrored = flow.sum::<i64>() < -1;
-        if is_mirrored {
-            columns.reverse();
-        }
-        Self {
-            columns,
-            is_mirrored,
-        }
-    }
+/// A wire's end on the side of a card.
+#[derive(Clone, Copy, Default)]
+struct Port {
+    card: usize,
+    y: f64,
+    /// How many ends share that side.
+    crowd: usize,
+}
 
-    pub(super) fn size(&self) -> (usize, usize) {
-        let rows = self.columns.iter().map(Vec::len).max();
-        (self.columns.len(), rows.unwrap_or(0))
-    }
+struct Router<'a> {
+    graph: &'a Graph<'a>,
+    layout: Layout,
+    /// The side of a column, 1 or -1, that its own wires loop round.
+    outward: f64,
+    /// The start and end of each wire that is not upright.
+    ports: Vec<[Port; 2]>,
 }
 
 impl Layout {
     pub(super) fn new(graph: &Graph<'_>, grid: &Grid) -> Self {
-        let same_lane = |a: &usize, b: &usize| graph.cards[*a].node == graph.cards[*b].node;
-        let stack = |cards: usize| cards as f64 * (CARD_HEIGHT + ROW_GAP) - ROW_GAP;
-        let mut lanes = BTreeMap::<usize, (f64, f64)>::new();
-        for cell in grid.columns.iter().flat_map(|c| c.chunk_by(same_lane)) {
-            let (_, height) = lanes.entry(graph.cards[cell[0]].node).or_default();
-            *height = height.max(LANE_HEAD + stack(cell.len()) + LANE_PADDING);
+        let mut router = Router {
+            graph,
+            layout: Self {
+                width: 0.0,
+                height: 0.0,
+                lanes: BTreeMap::new(),
+                cards: vec![Frame::default(); graph.cards.len()],
+                wires: vec![Path::default(); graph.wires.len()],
+                has_names: graph.wires.len() <= MOST_NAMED,
+            },
+            outward: if grid.is_mirrored { -1.0 } else { 1.0 },
+            ports: vec![[Port::default(); 2]; graph.wires.len()],
+        };
+        for (column, cards) in grid.columns.iter().enumerate() {
+            for (row, &card) in cards.iter().enumerate() {
+                let frame = &mut router.layout.cards[card];
+                (frame.column, frame.row) = (column, row);
+            }
+        }
+        router.stack(grid);
+        router.place_ports();
+        let mut x = MARGIN + GUTTER;
+        for (column, cards) in grid.columns.iter().enumerate() {
+            x = router.place_column(column, cards, x);
+        }
+        router.layout.width = (x + LANE_PADDING + MARGIN).max(320.0);
+        router.finish_crossings();
+        router.layout
+    }
+}
+
+impl Router<'_> {
+    fn ends(&self, wire: usize) -> [Frame; 2] {
+        let wire = &self.graph.wires[wire];
+        [wire.from, wire.to].map(|card| self.layout.cards[card])
+    }
+
+    /// Whether a wire joins a card to the one above or below it.
+    fn is_upright(&self, wire: usize) -> bool {
+        let [from, to] = self.ends(wire);
+        from.column == to.column && from.row.abs_diff(to.row) == 1
+    }
+
+    fn wires_between(&self, left: usize, right: usize) -> Vec<usize> {
+        let joins = |&wire: &usize| {
+            let [from, to] = self.ends(wire).map(|frame| frame.column);
+            (from.min(to), from.max(to)) == (left, right)
+        };
+        (0..self.graph.wires.len()).filter(joins).collect()
+    }
+
+    fn name_width(&self, wire: usize) -> f64 {
+        let length = self.graph.wires[wire].label().chars().count();
+        match self.layout.has_names {
+            true => 5.6 * length.min(super::svg::WIRE_NAME) as f64,
+            false => 0.0,
+        }
+    }
+
+    /// Sets the lanes, and each card's height in them.
+    fn stack(&mut self, grid: &Grid) {
+        let has_uprights = (0..self.graph.wires.len()).any(|wire| self.is_upright(wire));
+        let gap = ROW_GAPS[usize::from(has_uprights)];
+        let (cards, layout) = (&self.graph.cards, &mut self.layout);
+        let cells = grid.columns.iter();
+        let cells = cells.flat_map(|column| column.chunk_by(|&a, &b| cards[a].node == cards[b].node));
+        let tall = |cell: &[usize]| cell.len() as f64 * (CARD_HEIGHT + gap) - gap;
+        for cell in cells.clone() {
+            let (_, height) = layout.lanes.entry(cards[cell[0]].node).or_default();
+            *height = height.max(tall(cell) + 2.0 * LANE_PADDING);
         }
         let mut bottom = MARGIN - LANE_GAP;
-        for (top, height) in lanes.values_mut() {
+        for (top, height) in layout.lanes.values_mut() {
             *top = bottom + LANE_GAP;
             bottom = *top + *height;
         }
-        let mut cards = vec![(0.0, 0.0); graph.cards.len()];
-        for (index, column) in grid.columns.iter().enumerate() {
-            for cell in column.chunk_by(same_lane) {
-                let (top, height) = lanes[&graph.cards[cell[0]].node];
-                let top = top + (LANE_HEAD + height - LANE_PADDING - stack(cell.len())) / 2.0;
-                for (row, &card) in cell.iter().enumerate() {
-                    let x = index as f64 * (CARD_WIDTH + COLUMN_GAP);
-                    cards[card] = (x, top + row as f64 * (CARD_HEIGHT + ROW_GAP));
-                }
+        layout.height = (bottom + MARGIN).max(0.0);
+        for cell in cells {
+            let (top, height) = layout.lanes[&cards[cell[0]].node];
+            for (row, &card) in cell.iter().enumerate() {
+                let top = top + (height - tall(cell)) / 2.0;
+                layout.cards[card].y = top + row as f64 * (CARD_HEIGHT + gap);
             }
         }
-        let mut layout = Self {
-            width: 0.0,
-            height: (bottom + MARGIN).max(0.0),
-            lanes,
-            wires: route(graph, &cards, if grid.is_mirrored { -1.0 } else { 1.0 }),
-            cards,
-        };
-        layout.frame(graph);
-        layout
     }
 
-    /// Sets the width, and moves everything into it.
-    fn frame(&mut self, graph: &Graph<'_>) {
-        let edges = self.cards.iter().flat_map(|&(x, _)| [x, x + CARD_WIDTH]);
-        let names = self.wires.iter().zip(&graph.wires).map(|(curve, wire)| {
-            let ((x, _), side) = curve.label;
-            x + side * 6.0 * wire.label().chars().count().min(super::svg::WIRE_NAME) as f64
-        });
-        let (left, right) = (edges.chain(names)).fold((0.0, 0.0), |(l, r), x| (x.min(l), x.max(r)));
-        self.width = (right - left + 2.0 * (MARGIN + LANE_PADDING)).max(320.0);
-        let shift = (self.width - right - left) / 2.0;
-        let curves = self.wires.iter_mut();
-        let points = curves.flat_map(|curve| curve.points.iter_mut().chain([&mut curve.label.0]));
-        for (x, _) in points.chain(&mut self.cards) {
-            *x += shift;
+    /// Spreads the ends on each side of each card, in the order that makes fewest cross.
+    fn place_ports(&mut self) {
+        let mut sides = BTreeMap::<(usize, bool), Vec<((i8, f64, f64), usize, usize)>>::new();
+        for index in (0..self.graph.wires.len()).filter(|&wire| !self.is_upright(wire)) {
+            let (wire, frames) = (&self.graph.wires[index], self.ends(index));
+            for (end, card) in [wire.from, wire.to].into_iter().enumerate() {
+                let (own, other) = (frames[end], frames[1 - end]);
+                let (drop, position) = (other.y - own.y, index as f64);
+                let is_loop = own.column == other.column;
+                // Loops nest, so the one to the nearest card has the port that is nearest to it.
+                let order = match drop {
+                    0.0 if is_loop => (-1, 0.0, 0.0),
+                    _ if !is_loop => (0, drop, position),
+                    ..0.0 => (-2, -drop, position),
+                    _ => (1, -drop, -position),
+                };
+                let is_right = if is_loop { self.outward > 0.0 } else { other.column > own.column };
+                sides.entry((card, is_right)).or_default().push((order, index, end));
+            }
+        }
+        for ((card, _), mut ends) in sides {
+            ends.sort_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(std::cmp::Ordering::Equal));
+            let (crowd, middle) = (ends.len(), self.layout.cards[card].y + CARD_HEIGHT / 2.0);
+            let gap = PORT_GAP.min((CARD_HEIGHT - 2.0) / crowd as f64);
+            for (position, (_, wire, end)) in ends.into_iter().enumerate() {
+                let y = middle + gap * (position as f64 - (crowd - 1) as f64 / 2.0);
+                self.ports[wire][end] = Port { card, y, crowd };
+            }
         }
     }
-}
 
-/// `outward` is the side of a column, 1 or -1, that its own wires loop round.
-fn route(graph: &Graph<'_>, cards: &[Point], outward: f64) -> Vec<Curve> {
-    let side = |card: usize, other: usize| match cards[other].0 - cards[card].0 {
-        0.0 => outward,
-        across => across.signum(),
-    };
-    let mut sides = BTreeMap::<(usize, bool), Vec<(f64, usize, usize)>>::new();
-    for (index, wire) in graph.wires.iter().enumerate() {
-        for (end, card, other) in [(0, wire.from, wire.to), (1, wire.to, wire.from)] {
-            let drop = cards[other].1 - cards[card].1;
-            // Loops nest: the nearer a card, the nearer to it is the end that leads there.
-            let order = match cards[other].0 == cards[card].0 && drop != 0.0 {
-                true => drop.signum() * (1e9 - index as f64 / 1e4) - drop,
-                false => drop,
+    /// Places a column with its own wires and the channels after it, and gives where they end.
+    fn place_column(&mut self, column: usize, cards: &[usize], mut x: f64) -> f64 {
+        let own = self.wires_between(column, column).into_iter();
+        let (uprights, loops): (Vec<_>, Vec<_>) = own.partition(|&wire| self.is_upright(wire));
+        let (loops, reach) = self.nest(loops);
+        let names = loops.iter().map(|&(wire, _)| self.name_width(wire) + 8.0);
+        let room = reach + names.fold(0.0, f64::max);
+        let is_console = |&card: &usize| self.graph.cards[card].members.is_empty();
+        let width = if cards.iter().all(is_console) { CONSOLE_WIDTH } else { CARD_WIDTH };
+        if self.outward < 0.0 {
+            x += room;
+        }
+        for &card in cards {
+            let frame = &mut self.layout.cards[card];
+            (frame.x, frame.width) = (x, width);
+        }
+        for wire in uprights {
+            self.layout.wires[wire] = self.upright(wire);
+        }
+        let edge = x + width * (1.0 + self.outward) / 2.0;
+        for (wire, out) in loops {
+            let ([from, to], far) = (self.ports[wire].map(|port| port.y), edge + self.outward * out);
+            let lower = if from > to { 10.0 } else { -2.0 };
+            let lower = if (from - to).abs() < CARD_HEIGHT { 3.5 } else { lower };
+            let label = (edge + self.outward * (reach + 7.0), (from + to) / 2.0 + lower);
+            self.layout.wires[wire] = Path {
+                points: vec![(edge, from), (far, from), (far, to), (edge, to)],
+                label: (label, self.outward),
             };
-            let ends = sides.entry((card, side(card, other) > 0.0)).or_default();
-            ends.push((order, index, end));
         }
+        x += width + if self.outward > 0.0 { room } else { 0.0 };
+        self.place_channels(column, x)
     }
-    // Each end's place, and how many ends share its side of the card.
-    let mut ports = vec![[((0.0, 0.0), 0); 2]; graph.wires.len()];
-    for ((card, is_right), mut ends) in sides {
-        ends.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let gap = PORT_GAP.min((CARD_HEIGHT - 10.0) / ends.len() as f64);
-        let x = cards[card].0 + if is_right { CARD_WIDTH } else { 0.0 };
-        let top = cards[card].1 + (CARD_HEIGHT - gap * (ends.len() - 1) as f64) / 2.0;
-        for (position, &(_, wire, end)) in ends.iter().enumerate() {
-            ports[wire][end] = ((x, top + gap * position as f64), ends.len());
-        }
-    }
-    let curves = graph.wires.iter().zip(ports);
-    let curves = curves.map(|(wire, [(from, leaving), (to, arriving)])| {
-        let heading = -side(wire.to, wire.from);
-        match from.0 == to.0 {
-            true => arc(from, to, heading, wire.from > wire.to),
-            false => crossing(from, to, heading, leaving <= arriving),
-        }
-    });
-    curves.collect()
-}
 
-/// A wire within a column. One that goes back is named lower, to clear the one that it is next to.
-fn arc(from: Point, to: Point, heading: f64, goes_back: bool) -> Curve {
-    let reach = (22.0 + 3.4 * (to.1 - from.1).abs().sqrt()).min(COLUMN_GAP * 0.7);
-    let (near, far) = (from.0 - heading * 10.0, from.0 - heading * (10.0 + reach));
-    let lower = if goes_back { 10.0 } else { -2.0 };
-    let label = (
-        near - heading * (0.75 * reach + 6.0),
-        (from.1 + to.1) / 2.0 + lower,
-    );
-    Curve {
-        points: [
-            from,
-            (near, from.1),
-            (far, from.1),
-            (far, to.1),
-            (near, to.1),
-            to,
-        ],
-        heading,
-        label: (label, -heading),
+    /// How far each loop stands out, to clear the shorter ones within it, and the farthest.
+    fn nest(&self, mut loops: Vec<usize>) -> (Vec<(usize, f64)>, f64) {
+        let span = |wire: usize| {
+            let [from, to] = self.ports[wire].map(|port| port.y);
+            (from.min(to), from.max(to))
+        };
+        loops.sort_by(|&a, &b| (span(a).1 - span(a).0).total_cmp(&(span(b).1 - span(b).0)));
+        let mut depths: Vec<(usize, usize)> = Vec::new();
+        for wire in loops {
+            let overlaps = |other: usize| span(other).0 <= span(wire).1 && span(wire).0 <= span(other).1;
+            let inner = depths.iter().filter(|(other, _)| overlaps(*other));
+            let depth = inner.map(|(_, depth)| depth + 1).max();
+            depths.push((wire, depth.unwrap_or(0)));
+        }
+        let deepest = depths.iter().map(|&(_, depth)| depth).max();
+        let gap = CHANNEL_GAP.min(ALL_CHANNELS / (deepest.unwrap_or(0) + 1) as f64);
+        let out = |depth: usize| STUB + gap * depth as f64;
+        let loops = depths.into_iter().map(|(wire, depth)| (wire, out(depth)));
+        (loops.collect(), deepest.map_or(0.0, out))
     }
-}
 
-/// A wire to the next column. It is named at the end where there is more room.
-fn crossing(from: Point, to: Point, heading: f64, is_named_first: bool) -> Curve {
-    let (first, last) = if is_named_first {
-        (STUB, 10.0)
-    } else {
-        (0.0, STUB)
-    };
-    let (start, end) = (from.0 + heading * first, to.0 - heading * last);
-    let middle = (start + end) / 2.0;
-    let label = match is_named_first {
-        true => ((from.0 + heading * 13.0, from.1 - 6.0), heading),
-        false => ((to.0 - heading * 13.0, to.1 - 6.0), -heading),
-    };
-    Curve {
-        points: [
-            from,
-            (start, from.1),
-            (middle, from.1),
-            (middle, to.1),
-            (end, to.1),
-            to,
-        ],
-        heading,
-        label,
+    fn upright(&self, wire: usize) -> Path {
+        let [from, to] = self.ends(wire);
+        let (start, tip, side) = match from.y < to.y {
+            true => (from.y + CARD_HEIGHT, to.y, -1.0),
+            false => (from.y, to.y + CARD_HEIGHT, 1.0),
+        };
+        let x = from.x + from.width / 2.0 + 10.0 * side;
+        Path {
+            points: vec![(x, start), (x, tip)],
+            label: ((x + 9.0 * side, (start + tip) / 2.0 + 3.5), side),
+        }
+    }
+
+    /// A crossing wire's left end and right end.
+    fn sides(&self, wire: usize) -> [Port; 2] {
+        let mut ports = self.ports[wire];
+        ports.sort_by_key(|port| self.layout.cards[port.card].column);
+        ports
+    }
+
+    /// Whether a crossing wire is named at its left end, there being more room at that one.
+    fn is_named_left(&self, wire: usize) -> bool {
+        let [left, right] = self.sides(wire);
+        left.crowd < right.crowd
+    }
+
+    /// Gives each wire to the next column its corners, and gives where that column may begin.
+    fn place_channels(&mut self, column: usize, x: f64) -> f64 {
+        let wires = self.wires_between(column, column + 1);
+        if wires.is_empty() {
+            return x;
+        }
+        let room = |is_left: bool| {
+            let named = wires.iter().filter(|&&wire| self.is_named_left(wire) == is_left);
+            STUB + named.map(|&wire| self.name_width(wire)).fold(0.0, f64::max)
+        };
+        let (first, after) = (x + room(true), room(false));
+        let heights = |wire: usize| self.sides(wire).map(|port| port.y);
+        let mut bent = wires.clone();
+        bent.retain(|&wire| heights(wire)[0] != heights(wire)[1]);
+        // Of those that go down to the right the lowest turns first, and of the others the highest.
+        let order = |wire: usize| match heights(wire) {
+            [left, right] if left < right => -left,
+            [left, _] => left,
+        };
+        bent.sort_by(|&a, &b| order(a).total_cmp(&order(b)));
+        let gap = CHANNEL_GAP.min(ALL_CHANNELS / bent.len().max(1) as f64);
+        for (position, &wire) in bent.iter().enumerate() {
+            let channel = first + gap * position as f64;
+            self.layout.wires[wire].points = self.ports[wire].map(|port| (channel, port.y)).into();
+        }
+        first + gap * bent.len().saturating_sub(1) as f64 + after
+    }
+
+    /// Joins each crossing wire's corners to its cards, now that they have their places.
+    fn finish_crossings(&mut self) {
+        for wire in 0..self.graph.wires.len() {
+            let [from, to] = self.ends(wire);
+            if from.column == to.column {
+                continue;
+            }
+            let ([left, right], cards) = (self.sides(wire), &self.layout.cards);
+            let left = (cards[left.card].x + cards[left.card].width, left.y);
+            let right = (cards[right.card].x, right.y);
+            let ((x, y), side) = if self.is_named_left(wire) { (left, 1.0) } else { (right, -1.0) };
+            let (start, tip) = if from.column < to.column { (left, right) } else { (right, left) };
+            let path = &mut self.layout.wires[wire];
+            path.points.insert(0, start);
+            path.points.push(tip);
+            path.label = ((x + 12.0 * side, y - 5.5), side);
+        }
     }
 }

@@ -1,6 +1,7 @@
-//! The network as a picture. Replicas are folded here, `layout` places what is left, and `svg`
-//! draws it. Graphviz does its own layout.
+//! The network as a picture. Replicas are folded here, `grid` and `layout` place what is left, and
+//! `svg` draws it. Graphviz does its own layout.
 
+mod grid;
 mod layout;
 mod svg;
 
@@ -132,7 +133,7 @@ impl Wire<'_> {
 pub(crate) fn svg(stats: &Stats, marks: &Marks) -> String {
     let draft = |folding| {
         let graph = Graph::new(stats, marks, folding);
-        (layout::Grid::new(&graph), graph)
+        (grid::Grid::new(&graph), graph)
     };
     let mut best = draft(Folding::None);
     // Different code is folded together only when the picture would be useless otherwise.

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::layout::{CARD_HEIGHT, CARD_WIDTH, Curve, Layout, MARGIN, Point};
+use super::layout::{CARD_HEIGHT, CARD_WIDTH, Frame, Layout, MARGIN, Path, Point};
 use super::{Card, Graph, Marks, Wire};
 use crate::observe::stats::{LinkStats, NodeStats, Stats, Time};
 use crate::observe::words::{self, counted, percent, share};
@@ -13,9 +13,9 @@ const STYLE: &str = include_str!("style.css");
 pub(super) const WIRE_NAME: usize = 16;
 const CARD_NAME: usize = 14;
 const CARD_DETAIL: usize = 23;
+const NODE_NAME: usize = 11;
 
-/// With more wires than this, their names would hide them.
-const MOST_NAMED: usize = 28;
+const CORNER_RADIUS: f64 = 9.0;
 
 /// Text that stays text in XML and HTML, attributes included.
 pub(in crate::observe) fn escape(text: &str) -> String {
@@ -60,24 +60,45 @@ pub(super) fn draw(stats: &Stats, marks: &Marks, graph: &Graph<'_>, layout: &Lay
         .iter()
         .map(|w| total(w, LinkStats::traffic))
         .max();
-    for (wire, curve) in graph.wires.iter().zip(&layout.wires) {
+    for (wire, path) in graph.wires.iter().zip(&layout.wires) {
         let weight = share(total(wire, LinkStats::traffic), heaviest.unwrap_or(0));
         let crosses = graph.cards[wire.from].node != graph.cards[wire.to].node;
-        canvas.wire(wire, curve, weight, crosses);
+        canvas.wire(wire, path, weight, crosses);
     }
-    if graph.wires.len() <= MOST_NAMED {
-        for (wire, curve) in graph.wires.iter().zip(&layout.wires) {
-            canvas.wire_name(wire, curve);
+    if layout.has_names {
+        for (wire, path) in graph.wires.iter().zip(&layout.wires) {
+            canvas.wire_name(wire, path);
         }
     }
-    for (card, &corner) in graph.cards.iter().zip(&layout.cards) {
-        canvas.card(card, corner);
+    for (card, &frame) in graph.cards.iter().zip(&layout.cards) {
+        canvas.card(card, frame);
     }
     canvas.text + "</svg>\n"
 }
 
 fn total(wire: &Wire<'_>, part: fn(&LinkStats) -> u64) -> u64 {
     (wire.links.iter().map(|(_, link)| part(link))).fold(0, u64::saturating_add)
+}
+
+/// A line through these points with rounded corners, and the corners of its arrowhead.
+fn arrow(points: &[Point], thickness: f64) -> (String, String) {
+    let text = |(x, y): Point| format!("{x:.1},{y:.1}");
+    let distance = |a: Point, b: Point| (b.0 - a.0).hypot(b.1 - a.1).max(0.01);
+    let toward = |a: Point, b: Point, length: f64| {
+        let part = length / distance(a, b);
+        (a.0 + (b.0 - a.0) * part, a.1 + (b.1 - a.1) * part)
+    };
+    let mut line = format!("M{}", text(points[0]));
+    for &[before, corner, after] in points.array_windows() {
+        let room = distance(before, corner).min(distance(corner, after)) / 2.0;
+        let [from, to] = [before, after].map(|next| toward(corner, next, CORNER_RADIUS.min(room)));
+        line += &format!("L{}Q{} {}", text(from), text(corner), text(to));
+    }
+    let (tip, before) = (points[points.len() - 1], points[points.len() - 2]);
+    let base = toward(tip, before, 6.5 + thickness / 2.0);
+    let across = (base.0 + (tip.1 - base.1), base.1 - (tip.0 - base.0));
+    let wings = [1.0, -1.0].map(|side| text(toward(base, across, side * (2.6 + thickness / 2.0))));
+    (format!("{line}L{}", text(base)), format!("{} {}", text(tip), wings.join(" ")))
 }
 
 impl Canvas<'_> {
@@ -95,30 +116,31 @@ impl Canvas<'_> {
 
     fn lane(&mut self, node: &NodeStats, top: f64, width: f64, height: f64) {
         let (name, threads) = (escape(&node.entry.name), node.entry.threads);
-        let mut detail = counted(threads.into(), "thread");
-        if self.has_run() {
-            let busy = share(node.computing_ns, self.stats.run_ns) / f64::from(threads.max(1));
-            detail += &format!(", {} busy", percent(busy.min(1.0)));
-        }
-        let (width, x, y) = (width - 2.0 * MARGIN, MARGIN + 14.0, top + 22.0);
-        _ = writeln!(
+        let busy = share(node.computing_ns, self.stats.run_ns) / f64::from(threads.max(1));
+        let busy = self.has_run().then(|| format!("{} busy", percent(busy.min(1.0))));
+        let (width, x, y) = (width - 2.0 * MARGIN, MARGIN + 12.0, top + 26.0);
+        _ = write!(
             self.text,
-            r#"<g class="lane" data-node="{name}"><rect x="{MARGIN}" y="{top}" width="{width:.0}" height="{height}" rx="12"/><text x="{x}" y="{y}">{name}<tspan dx="8">{detail}</tspan></text></g>"#
+            r#"<g class="lane" data-node="{name}"><title>{name}</title><rect x="{MARGIN}" y="{top}" width="{width:.0}" height="{height}" rx="10"/><text x="{x}" y="{y}">"#
         );
+        // The end of a long name tells it from its fellows as often as the start does.
+        let letters: Vec<_> = node.entry.name.chars().collect();
+        self.text += &match letters.len() {
+            ..=NODE_NAME => name,
+            length => {
+                let [first, last] = [&letters[..4], &letters[length + 5 - NODE_NAME..]];
+                escape(&format!("{}…{}", String::from_iter(first), String::from_iter(last)))
+            }
+        };
+        for detail in [counted(threads.into(), "thread")].into_iter().chain(busy) {
+            _ = write!(self.text, r#"<tspan x="{x}" dy="16">{detail}</tspan>"#);
+        }
+        self.text += "</text></g>\n";
     }
 
-    fn wire(&mut self, wire: &Wire<'_>, curve: &Curve, weight: f64, crosses: bool) {
-        let (thickness, heading) = (1.2 + 3.8 * weight.sqrt(), curve.heading);
-        let (tip, length, half) = (
-            curve.points[5],
-            7.0 + thickness / 2.0,
-            3.0 + thickness / 2.0,
-        );
-        let base = (tip.0 - heading * length, tip.1);
-        let point = |(x, y): Point| format!("{x:.1},{y:.1}");
-        let [a, b, c, d, e, tip] = curve.points.map(point);
-        let path = format!("M{a}L{b}C{c} {d} {e}L{}", point(base));
-        let [upper, lower] = [-half, half].map(|side| point((base.0, base.1 + side)));
+    fn wire(&mut self, wire: &Wire<'_>, path: &Path, weight: f64, crosses: bool) {
+        let thickness = 1.2 + 2.8 * weight.sqrt();
+        let (path, head) = arrow(&path.points, thickness);
         let mut title = wire.label();
         if self.has_run() {
             let messages = counted(total(wire, |link| link.messages), "message");
@@ -132,15 +154,15 @@ impl Canvas<'_> {
         let positions: Vec<_> = positions.map(|position| position.to_string()).collect();
         _ = writeln!(
             self.text,
-            r#"<g class="wire{}{mark}" data-links="{}"><title>{}</title><path class="reach" d="{path}"/><path d="{path}" stroke-width="{thickness:.1}"/><polygon points="{tip} {upper} {lower}"/></g>"#,
+            r#"<g class="wire{}{mark}" data-links="{}"><title>{}</title><path class="reach" d="{path}"/><path d="{path}" stroke-width="{thickness:.1}"/><polygon points="{head}"/></g>"#,
             if crosses { " crossing" } else { "" },
             positions.join(" "),
             escape(&title),
         );
     }
 
-    fn wire_name(&mut self, wire: &Wire<'_>, curve: &Curve) {
-        let ((x, y), side) = curve.label;
+    fn wire_name(&mut self, wire: &Wire<'_>, path: &Path) {
+        let ((x, y), side) = path.label;
         let anchor = if side > 0.0 { "start" } else { "end" };
         let name = cut(&wire.label(), WIRE_NAME);
         _ = writeln!(
@@ -149,14 +171,14 @@ impl Canvas<'_> {
         );
     }
 
-    fn card(&mut self, card: &Card<'_>, (x, y): Point) {
+    fn card(&mut self, card: &Card<'_>, Frame { x, y, width, .. }: Frame) {
         let (title, detail) = card.labels();
-        let (width, height) = (CARD_WIDTH, CARD_HEIGHT);
+        let height = CARD_HEIGHT;
         if card.members.is_empty() {
             let (middle, line) = (width / 2.0, height / 2.0 + 4.5);
             _ = writeln!(
                 self.text,
-                r#"<g class="console" transform="translate({x:.1} {y:.1})"><rect width="{width}" height="{height}" rx="22"/><text x="{middle}" y="{line}" text-anchor="middle">{title}</text></g>"#
+                r#"<g class="console" transform="translate({x:.1} {y:.1})"><rect width="{width}" height="{height}" rx="16"/><text x="{middle}" y="{line}" text-anchor="middle">{title}</text></g>"#
             );
             return;
         }

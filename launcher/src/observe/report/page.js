@@ -146,8 +146,8 @@ function chooseWire(wire) {
 function showNetwork() {
   const [frame, picture] = [byId("network"), document.querySelector("#network svg")];
   const width = picture.viewBox.baseVal.width;
-  document.querySelector("main").classList.toggle("wide", width * 0.68 > frame.clientWidth);
-  Object.assign(picture.style, { width: "100%", minWidth: `${0.68 * width}px`, maxWidth: `${1.25 * width}px` });
+  for (const name of ["broad", "wide"]) document.querySelector("main").classList.toggle(name, width * 0.8 > frame.clientWidth);
+  Object.assign(picture.style, { width: "100%", minWidth: `${0.68 * width}px`, maxWidth: `${1.15 * width}px` });
   for (const part of picture.querySelectorAll(".card, .wire")) {
     const choose = () => {
       picture.querySelector(".chosen")?.classList.remove("chosen");

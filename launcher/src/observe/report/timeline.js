@@ -1,7 +1,7 @@
 // The timeline. Each column of pixels shows the share of its time that a row spent in each state,
 // so it is as true zoomed out as zoomed in, and for a fold of replicas as for one processor.
 
-const [GUTTER, AXIS, ROW, ROW_GAP, MOST_ARROWS, LEAST_SPAN] = [220, 22, 24, 5, 250, 2000];
+const [GUTTER, AXIS, ROW, ROW_GAP, MOST_ARROWS, LEAST_SPAN] = [236, 22, 26, 5, 250, 2000];
 const DRAWN = ["computing", "output", "input", "timer"];
 const timeline = data.timeline;
 const canvas = document.querySelector("#timeline canvas");
@@ -50,6 +50,8 @@ function coverage(group, columns) {
       }
     }
   }
+  // In a large fold one processor's work would be too thin to see.
+  if (group.length > 8) shares[0] = shares[0].map((share) => Math.max(share, Math.min(1, share * group.length) / 8));
   return shares;
 }
 
@@ -85,6 +87,7 @@ function drawRow(pen, row, index) {
   coverage(row.group, columns).forEach((shares, state) => {
     pen.fillStyle = colour(DRAWN[state]);
     shares.forEach((share, column) => {
+      share = Math.min(share, (floors[column] - top) / height);
       floors[column] -= share * height;
       if (share > 0) pen.fillRect(GUTTER + column / devicePixelRatio, floors[column], 1 / devicePixelRatio, share * height);
     });

@@ -255,7 +255,7 @@ impl Search<'_> {
             sentence: format!(
                 "The bottleneck is communication: no processor computed for more than {} of the \
                  run, and the busiest link, {name}, carried {} ({}) from {from} to {to}{}.",
-                percent(self.share(longest)),
+                percent(self.share(longest).max(0.01)),
                 counted(link.messages, "message"),
                 words::bytes(link.bytes),
                 link.used_at

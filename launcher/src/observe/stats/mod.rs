@@ -3,7 +3,7 @@
 mod bottleneck;
 mod table;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use occrun_proto::observe::Occupation;
 use serde::{Deserialize, Serialize};
@@ -279,43 +279,33 @@ impl Stats {
         profile
     }
 
-    /// The plan gives the order, and the links that were never used. The console's are listed
-    /// only if they were, and under the names that the nodes have for them.
+    /// The plan gives the order, and the links that were never used.
     fn add_links(&mut self, record: &Record) {
-        self.links.retain(|link| !link.is_console());
         let planned = self.links.iter().map(|link| link.route.clone());
         let planned: HashMap<_, _> = planned.zip(0..).collect();
-        for ((name, from, to), &traffic) in &record.links {
-            let (name, from, to) = (name.clone(), *from, *to);
-            let link = LinkStats::new(Route { name, from, to }, traffic);
-            let waited = traffic.input_blocked_ns > 0 || traffic.output_blocked_ns > 0;
-            match planned.get(&link.route) {
+        let mut renamed = HashSet::new();
+        for (route, &traffic) in &record.links {
+            let mut link = LinkStats::new(route.clone(), traffic);
+            let place = traffic.site.and_then(|site| record.subject.locate(site, &[]));
+            link.used_at = place.map(Line::from);
+            match planned.get(route) {
                 Some(&position) => self.links[position] = link,
-                None if from != to && (traffic.messages > 0 || waited) => self.links.push(link),
+                None if route.from != route.to && link.used_at.is_some() => {
+                    renamed.insert((route.from, route.to));
+                    self.links.push(link);
+                }
                 None => {}
             }
         }
-        for link in &mut self.links {
-            let Route { name, from, to } = &link.route;
-            let site = |party, output| {
-                let site = record.link_sites.get(&(name.clone(), party, output))?;
-                record.subject.locate(*site, &[]).map(Line::from)
-            };
-            link.used_at = site(*from, true).or_else(|| site(*to, false));
-        }
+        self.links.retain(|link| {
+            let is_listed_twice = renamed.contains(&(link.route.from, link.route.to));
+            link.used_at.is_some() || !(is_listed_twice || link.is_console())
+        });
     }
 
     fn add_processors(&mut self, record: &Record, profile: &Profile) {
-        let mut computing = HashMap::<Party, u64>::new();
-        for (&(party, _, occupation), &ns) in &record.sites {
-            if occupation == Occupation::Computing {
-                let total = computing.entry(party).or_default();
-                *total = total.saturating_add(ns);
-            }
-        }
-        let computing = |party| computing.get(&party).copied().unwrap_or(0);
         let unplaced = record.processors.get(&Party::Unplaced);
-        let busy = computing(Party::Unplaced).max(unplaced.map_or(0, |totals| totals.timer_ns));
+        let busy = unplaced.map_or(0, |totals| totals.computing_ns.max(totals.timer_ns));
         self.add_unplaced(busy > self.run_ns / 100);
         for stats in &mut self.processors {
             let id = stats.processor.id;
@@ -324,7 +314,7 @@ impl Stats {
                 continue;
             };
             let most = totals.alive_ns.saturating_mul(node.entry.threads.into());
-            let computing_ns = computing(id).min(most);
+            let computing_ns = totals.computing_ns.min(most);
             node.computing_ns = node.computing_ns.saturating_add(computing_ns);
             // One of its processes may wait while another computes, and that counts as computing.
             let room = totals.alive_ns.saturating_sub(computing_ns);
