@@ -81,6 +81,8 @@ pub(crate) unsafe fn suspend(context: *const Context, exit: Exit) -> *const Cont
 pub(crate) struct Preempted {
     pub(crate) stack: Stack,
     pub(crate) site: SiteId,
+    /// What `Context::within` held, for a profile.
+    pub(crate) within: u32,
     pub(crate) guards: Option<Guards>,
     /// How many ticks it has run through since it last made a request.
     pub(crate) ticks: u32,

@@ -178,7 +178,10 @@ impl Subject {
         let links = program.network.links.iter();
         self.links = links.map(|link| route(link, &declared)).collect();
         for (position, link) in self.links.iter().enumerate() {
-            self.between.entry((link.from, link.to)).or_default().push(position);
+            self.between
+                .entry((link.from, link.to))
+                .or_default()
+                .push(position);
         }
         self.compiled = Some((program.clone(), explainer));
     }

@@ -10,7 +10,9 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use occrun_proto::job::Load;
-use occrun_proto::observe::{Level, Observation, Occupation, Origin, ProcessorTotals, Run, SiteTotals};
+use occrun_proto::observe::{
+    Level, Observation, Occupation, Origin, ProcessorTotals, Run, SiteTotals,
+};
 use occrun_vm::{Machine, Options, Profiling};
 use rustix::time::{ClockId, clock_gettime};
 
@@ -90,11 +92,14 @@ impl Observer {
 
     fn add_profile(&mut self, machine: &Machine, observation: &mut Observation) {
         let mut profile = machine.take_profile();
-        let computing = profile.computing.iter().map(|&(id, computing_ns)| ProcessorTotals {
-            processor: id.map(|id| id.0),
-            computing_ns,
-            ..ProcessorTotals::default()
-        });
+        let computing = profile
+            .computing
+            .iter()
+            .map(|&(id, computing_ns)| ProcessorTotals {
+                processor: id.map(|id| id.0),
+                computing_ns,
+                ..ProcessorTotals::default()
+            });
         observation.processors.extend(computing);
         let samples = profile.samples.iter().map(|sample| SiteTotals {
             processor: sample.processor.map(|id| id.0),

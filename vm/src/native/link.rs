@@ -9,7 +9,6 @@ use cranelift_jit::JITModule;
 use cranelift_module::FuncId;
 use occrun_proto::bytecode::{ConstantId, Image, Instruction, Intrinsic, Reg};
 
-use crate::Profiling;
 use super::LoadError;
 use super::code::{BranchFrames, Code, Enter, Par, Place, Point, Request, UnitCode};
 use super::flow::SegmentId;
@@ -17,6 +16,7 @@ use super::helpers::{Stubs, piece_signature, signature};
 use super::layout::{Layout, Role, Unit, UnitId, instructions};
 use super::module::Linker;
 use super::translate::{native_type, translate};
+use crate::Profiling;
 
 /// The stack that Rust helpers may use, on top of what native code needs.
 const HELPER_STACK_BYTES: usize = 256 << 10;
@@ -170,7 +170,11 @@ fn point(layout: &Layout, id: UnitId, segment: SegmentId) -> Option<Point> {
 
 impl Code {
     /// A profile has loops say where they are, and with spans every frame says its processor.
-    pub(crate) fn compile(image: &Image, profiling: Profiling, threads: usize) -> Result<Code, LoadError> {
+    pub(crate) fn compile(
+        image: &Image,
+        profiling: Profiling,
+        threads: usize,
+    ) -> Result<Code, LoadError> {
         image
             .verify()
             .map_err(|error| LoadError::Invalid(error.to_string()))?;

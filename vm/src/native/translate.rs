@@ -332,7 +332,8 @@ impl Translator<'_, '_> {
         }
         // A jump says where it goes, so that a loop's head need not on every trip.
         let segments = &self.unit.flow.segments;
-        let jumps = |id: SegmentId| matches!(segments[id].end, End::Terminator(Terminator::Jump(_)));
+        let jumps =
+            |id: SegmentId| matches!(segments[id].end, End::Terminator(Terminator::Jump(_)));
         let is_news = |&from: &SegmentId| segments[from].within != segment.within && !jumps(from);
         if segment.predecessors.iter().any(is_news) {
             self.note_loop(segment.within);

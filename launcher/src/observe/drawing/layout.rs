@@ -146,7 +146,8 @@ impl Router<'_> {
         let gap = ROW_GAPS[usize::from(has_uprights)];
         let (cards, layout) = (&self.graph.cards, &mut self.layout);
         let cells = grid.columns.iter();
-        let cells = cells.flat_map(|column| column.chunk_by(|&a, &b| cards[a].node == cards[b].node));
+        let cells =
+            cells.flat_map(|column| column.chunk_by(|&a, &b| cards[a].node == cards[b].node));
         let tall = |cell: &[usize]| cell.len() as f64 * (CARD_HEIGHT + gap) - gap;
         for cell in cells.clone() {
             let (_, height) = layout.lanes.entry(cards[cell[0]].node).or_default();
@@ -183,8 +184,15 @@ impl Router<'_> {
                     ..0.0 => (-2, -drop, position),
                     _ => (1, -drop, -position),
                 };
-                let is_right = if is_loop { self.outward > 0.0 } else { other.column > own.column };
-                sides.entry((card, is_right)).or_default().push((order, index, end));
+                let is_right = if is_loop {
+                    self.outward > 0.0
+                } else {
+                    other.column > own.column
+                };
+                sides
+                    .entry((card, is_right))
+                    .or_default()
+                    .push((order, index, end));
             }
         }
         for ((card, _), mut ends) in sides {
@@ -206,7 +214,11 @@ impl Router<'_> {
         let names = loops.iter().map(|&(wire, _)| self.name_width(wire) + 8.0);
         let room = reach + names.fold(0.0, f64::max);
         let is_console = |&card: &usize| self.graph.cards[card].members.is_empty();
-        let width = if cards.iter().all(is_console) { CONSOLE_WIDTH } else { CARD_WIDTH };
+        let width = if cards.iter().all(is_console) {
+            CONSOLE_WIDTH
+        } else {
+            CARD_WIDTH
+        };
         if self.outward < 0.0 {
             x += room;
         }
@@ -219,10 +231,20 @@ impl Router<'_> {
         }
         let edge = x + width * (1.0 + self.outward) / 2.0;
         for (wire, out) in loops {
-            let ([from, to], far) = (self.ports[wire].map(|port| port.y), edge + self.outward * out);
+            let ([from, to], far) = (
+                self.ports[wire].map(|port| port.y),
+                edge + self.outward * out,
+            );
             let lower = if from > to { 10.0 } else { -2.0 };
-            let lower = if (from - to).abs() < CARD_HEIGHT { 3.5 } else { lower };
-            let label = (edge + self.outward * (reach + 7.0), (from + to) / 2.0 + lower);
+            let lower = if (from - to).abs() < CARD_HEIGHT {
+                3.5
+            } else {
+                lower
+            };
+            let label = (
+                edge + self.outward * (reach + 7.0),
+                (from + to) / 2.0 + lower,
+            );
             self.layout.wires[wire] = Path {
                 points: vec![(edge, from), (far, from), (far, to), (edge, to)],
                 label: (label, self.outward),
@@ -241,7 +263,8 @@ impl Router<'_> {
         loops.sort_by(|&a, &b| (span(a).1 - span(a).0).total_cmp(&(span(b).1 - span(b).0)));
         let mut depths: Vec<(usize, usize)> = Vec::new();
         for wire in loops {
-            let overlaps = |other: usize| span(other).0 <= span(wire).1 && span(wire).0 <= span(other).1;
+            let overlaps =
+                |other: usize| span(other).0 <= span(wire).1 && span(wire).0 <= span(other).1;
             let inner = depths.iter().filter(|(other, _)| overlaps(*other));
             let depth = inner.map(|(_, depth)| depth + 1).max();
             depths.push((wire, depth.unwrap_or(0)));
@@ -286,7 +309,9 @@ impl Router<'_> {
             return x;
         }
         let room = |is_left: bool| {
-            let named = wires.iter().filter(|&&wire| self.is_named_left(wire) == is_left);
+            let named = wires
+                .iter()
+                .filter(|&&wire| self.is_named_left(wire) == is_left);
             STUB + named.map(|&wire| self.name_width(wire)).fold(0.0, f64::max)
         };
         let (first, after) = (x + room(true), room(false));
@@ -317,8 +342,16 @@ impl Router<'_> {
             let ([left, right], cards) = (self.sides(wire), &self.layout.cards);
             let left = (cards[left.card].x + cards[left.card].width, left.y);
             let right = (cards[right.card].x, right.y);
-            let ((x, y), side) = if self.is_named_left(wire) { (left, 1.0) } else { (right, -1.0) };
-            let (start, tip) = if from.column < to.column { (left, right) } else { (right, left) };
+            let ((x, y), side) = if self.is_named_left(wire) {
+                (left, 1.0)
+            } else {
+                (right, -1.0)
+            };
+            let (start, tip) = if from.column < to.column {
+                (left, right)
+            } else {
+                (right, left)
+            };
             let path = &mut self.layout.wires[wire];
             path.points.insert(0, start);
             path.points.push(tip);

@@ -98,7 +98,10 @@ fn arrow(points: &[Point], thickness: f64) -> (String, String) {
     let base = toward(tip, before, 6.5 + thickness / 2.0);
     let across = (base.0 + (tip.1 - base.1), base.1 - (tip.0 - base.0));
     let wings = [1.0, -1.0].map(|side| text(toward(base, across, side * (2.6 + thickness / 2.0))));
-    (format!("{line}L{}", text(base)), format!("{} {}", text(tip), wings.join(" ")))
+    (
+        format!("{line}L{}", text(base)),
+        format!("{} {}", text(tip), wings.join(" ")),
+    )
 }
 
 impl Canvas<'_> {
@@ -117,7 +120,9 @@ impl Canvas<'_> {
     fn lane(&mut self, node: &NodeStats, top: f64, width: f64, height: f64) {
         let (name, threads) = (escape(&node.entry.name), node.entry.threads);
         let busy = share(node.computing_ns, self.stats.run_ns) / f64::from(threads.max(1));
-        let busy = self.has_run().then(|| format!("{} busy", percent(busy.min(1.0))));
+        let busy = self
+            .has_run()
+            .then(|| format!("{} busy", percent(busy.min(1.0))));
         let (width, x, y) = (width - 2.0 * MARGIN, MARGIN + 12.0, top + 26.0);
         _ = write!(
             self.text,
@@ -129,7 +134,11 @@ impl Canvas<'_> {
             ..=NODE_NAME => name,
             length => {
                 let [first, last] = [&letters[..4], &letters[length + 5 - NODE_NAME..]];
-                escape(&format!("{}…{}", String::from_iter(first), String::from_iter(last)))
+                escape(&format!(
+                    "{}…{}",
+                    String::from_iter(first),
+                    String::from_iter(last)
+                ))
             }
         };
         for detail in [counted(threads.into(), "thread")].into_iter().chain(busy) {

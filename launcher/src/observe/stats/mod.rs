@@ -286,7 +286,9 @@ impl Stats {
         let mut renamed = HashSet::new();
         for (route, &traffic) in &record.links {
             let mut link = LinkStats::new(route.clone(), traffic);
-            let place = traffic.site.and_then(|site| record.subject.locate(site, &[]));
+            let place = traffic
+                .site
+                .and_then(|site| record.subject.locate(site, &[]));
             link.used_at = place.map(Line::from);
             match planned.get(route) {
                 Some(&position) => self.links[position] = link,

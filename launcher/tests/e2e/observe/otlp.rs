@@ -19,7 +19,9 @@ fn receiver(statuses: &'static [&str]) -> (String, mpsc::Receiver<(String, Vec<u
         for (status, stream) in statuses.iter().zip(listener.incoming()) {
             let (mut stream, mut head) = (BufReader::new(stream.unwrap()), String::new());
             while stream.read_line(&mut head).unwrap() > 2 {}
-            let length = head.lines().find_map(|l| l.strip_prefix("Content-Length: "));
+            let length = head
+                .lines()
+                .find_map(|l| l.strip_prefix("Content-Length: "));
             let mut body = vec![0; length.unwrap().parse().unwrap()];
             stream.read_exact(&mut body).unwrap();
             sender.send((head, body)).unwrap();
@@ -42,11 +44,18 @@ fn three_nodes_make_one_trace() {
         .map(|resource| String::from_utf8(nested(resource, &[2, 2, 5]).join(&b' ')).unwrap())
         .collect();
     let launcher = "occrun connect compile upload load link run stop";
-    assert_eq!(names, [launcher, "job load run", "job load run", "job load run"]);
+    assert_eq!(
+        names,
+        [launcher, "job load run", "job load run", "job load run"]
+    );
     let all = |field| BTreeSet::from_iter(nested(&body, &[1, 2, 2, field]));
     assert_eq!((all(1).len(), all(2).len()), (1, 17));
     assert!(all(4).is_subset(&all(2)));
-    assert_eq!(nested(&body, &[1, 2, 2, 4]).len(), 16, "one span has no parent");
+    assert_eq!(
+        nested(&body, &[1, 2, 2, 4]).len(),
+        16,
+        "one span has no parent"
+    );
 }
 
 #[test]

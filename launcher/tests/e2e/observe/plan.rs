@@ -15,8 +15,14 @@ fn plan(arguments: &[&str]) -> String {
 #[test]
 fn every_format_has_the_network() {
     let json: Value = serde_json::from_str(&plan(&["--nodes=2", "--format=json", FARM])).unwrap();
-    let names: Value = items(&json["processors"]).iter().map(|p| p["name"].clone()).collect();
-    assert_eq!(names, json!(["farmer", "worker", "worker", "worker", "worker"]));
+    let names: Value = items(&json["processors"])
+        .iter()
+        .map(|p| p["name"].clone())
+        .collect();
+    assert_eq!(
+        names,
+        json!(["farmer", "worker", "worker", "worker", "worker"])
+    );
     let links = items(&json["links"]);
     assert_eq!(links.len(), 9);
     assert!(links.contains(&json!({"name": "reply[2]", "from": 3, "to": 0})));
@@ -28,7 +34,9 @@ fn every_format_has_the_network() {
     assert!(dot.contains(r#""3" -> "0" [label="reply[2]"];"#), "{dot}");
 
     let svg = plan(&["--nodes=2", "--format=svg", FARM]);
-    let count = |svg: &str| ["node", "processors", "links"].map(|a| svg.matches(&format!("data-{a}=")).count());
+    let count = |svg: &str| {
+        ["node", "processors", "links"].map(|a| svg.matches(&format!("data-{a}=")).count())
+    };
     assert_eq!(count(&svg), [2, 5, 9]);
     let ring = plan(&["--nodes=4", "--format=svg", "tests/observe/ring.occ"]);
     assert_eq!(count(&ring)[..2], [4, 5]);
@@ -41,21 +49,32 @@ fn the_proposal_parts_the_heavy_stages_and_is_a_cluster_file() {
     let hosts = folder.write("cluster.toml", &proposal);
     let program = "benches/programs/skewed.occ";
     let homes = |cluster: &str| {
-        let json: Value = serde_json::from_str(&plan(&[cluster, "--format=json", program])).unwrap();
+        let json: Value =
+            serde_json::from_str(&plan(&[cluster, "--format=json", program])).unwrap();
         let node = |p: &Value| p["node"].as_u64().unwrap();
-        items(&json["processors"]).iter().map(node).collect::<Vec<_>>()
+        items(&json["processors"])
+            .iter()
+            .map(node)
+            .collect::<Vec<_>>()
     };
-    let (default, proposed) = (homes("--nodes=2"), homes(&format!("--hosts={}", hosts.display())));
+    let (default, proposed) = (
+        homes("--nodes=2"),
+        homes(&format!("--hosts={}", hosts.display())),
+    );
     assert_eq!(default[1], default[2]);
     assert_ne!(proposed[1], proposed[2], "{proposal}");
-    let cuts = proposed.windows(2).filter(|pair| pair[0] != pair[1]).count();
+    let cuts = proposed
+        .windows(2)
+        .filter(|pair| pair[0] != pair[1])
+        .count();
     assert_eq!(cuts, 1, "{proposal}");
 }
 
 #[test]
 fn the_proposal_keeps_the_nodes_and_pins_of_a_named_cluster() {
     let folder = Folder::new();
-    let nodes = "[[node]]\nlocal = true\n[[node]]\nssh = \"me@lab\"\nthreads = 1\nprocessors = [7]\n";
+    let nodes =
+        "[[node]]\nlocal = true\n[[node]]\nssh = \"me@lab\"\nthreads = 1\nprocessors = [7]\n";
     let hosts = folder.write("cluster.toml", nodes);
     let proposal = plan(&["--from-stats", STORED, "--hosts", hosts.to_str().unwrap()]);
     let (_, lab) = proposal.split_once("ssh = \"me@lab\"").unwrap();
@@ -74,7 +93,13 @@ fn statistics_are_read_as_people_save_them() {
         format!("warning: of something\nhalf a line{line}").into_bytes(),
         wide.encode_utf16().flat_map(u16::to_le_bytes).collect(),
     ];
-    let propose = |bytes| plan(&["--from-stats", folder.write("s", bytes).to_str().unwrap(), PIPELINE]);
+    let propose = |bytes| {
+        plan(&[
+            "--from-stats",
+            folder.write("s", bytes).to_str().unwrap(),
+            PIPELINE,
+        ])
+    };
     let [clean, logged, wide] = saved.map(propose);
     assert!(clean.contains("[[node]]"));
     assert_eq!([&logged, &wide], [&clean; 2]);
@@ -82,7 +107,10 @@ fn statistics_are_read_as_people_save_them() {
 
 #[test]
 fn bad_statistics_are_explained() {
-    let (folder, stored) = (Folder::new(), std::fs::read_to_string(repository(STORED)).unwrap());
+    let (folder, stored) = (
+        Folder::new(),
+        std::fs::read_to_string(repository(STORED)).unwrap(),
+    );
     let changed = |pointer: &str, value: Value| {
         let mut stats: Value = serde_json::from_str(&stored).unwrap();
         *stats.pointer_mut(pointer).unwrap() = value;
@@ -93,7 +121,10 @@ fn bad_statistics_are_explained() {
         (stored[..stored.len() / 2].into(), "is not JSON"),
         ("{}".into(), "missing field"),
         (changed("/version", json!(2)), "is version 2"),
-        (changed("/processors/0/node", json!(9)), "on a node that it does not list"),
+        (
+            changed("/processors/0/node", json!(9)),
+            "on a node that it does not list",
+        ),
         (changed("/processors", json!([])), "no PROCESSOR"),
     ] {
         let file = folder.write("bad.json", text);

@@ -49,7 +49,12 @@ fn a_link_has_its_declared_name_over_every_run_of_its_placed_par() {
 #[test]
 fn the_slow_stage_and_its_line_are_named() {
     for cluster in ["--threads=1", "--nodes=3"] {
-        let stats = measure(observed([cluster, "-DITEMS=8", "-DWORK=40000000", PIPELINE]));
+        let stats = measure(observed([
+            cluster,
+            "-DITEMS=8",
+            "-DWORK=40000000",
+            PIPELINE,
+        ]));
         let bottleneck = &stats["bottleneck"];
         assert_eq!(bottleneck["processors"], json!([2]), "{stats}");
         assert_eq!(bottleneck["at"]["line"], line_with("-- slow"), "{stats}");
@@ -114,9 +119,15 @@ fn a_bad_file_is_refused_before_the_run_and_nothing_is_overwritten() {
         let run = observed(arguments).arg("hello").current_dir(folder.path());
         assert_eq!(run.run().fails(2, &[words]).stdout, "");
     };
-    refused(&["--report", "./hello"], "--report and the program are both");
+    refused(
+        &["--report", "./hello"],
+        "--report and the program are both",
+    );
     refused(&["--trace", "other.occ"], "looks like one to keep");
-    refused(&["--trace=x", "--report=x"], "--trace and --report are both");
+    refused(
+        &["--trace=x", "--report=x"],
+        "--trace and --report are both",
+    );
     refused(&["--stats-file", "no/such"], "cannot write no/such");
     assert_eq!(std::fs::read(program).unwrap(), b"screen ! 'h'");
     assert_eq!(std::fs::read(other).unwrap(), b"SKIP");

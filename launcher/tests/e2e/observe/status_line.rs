@@ -12,7 +12,12 @@ use crate::harness::{Capture, Folder, Running, eventually};
 const STATUS: &str = "occrun: running 0:";
 
 /// Starts a program with its standard error on a terminal, and gives what that is sent.
-fn on_terminal(folder: &Folder, source: &str, is_piped: bool, no_color: &str) -> (Running, Capture) {
+fn on_terminal(
+    folder: &Folder,
+    source: &str,
+    is_piped: bool,
+    no_color: &str,
+) -> (Running, Capture) {
     let (mut screen, mut device) = (0, 0);
     // SAFETY: the pointers are valid or null, and on success nothing else owns the descriptors.
     let (screen, device) = unsafe {
@@ -41,13 +46,18 @@ fn it_is_shown_only_where_it_cannot_mix_with_output() {
     let plain = on_terminal(&folder, &format!("{ENDLESS}\n\n\n"), false, "1");
     // These began last, so by now the others have run long enough to show it.
     for ((running, screen), has_colour) in [(coloured, true), (plain, false)] {
-        eventually("the status", || (screen.text().matches(STATUS).count() > 1).then_some(()));
+        eventually("the status", || {
+            (screen.text().matches(STATUS).count() > 1).then_some(())
+        });
         running.signal(Signal::INT);
         screen.wait_for("interrupted");
         let text = screen.text();
         assert_eq!(text.contains("\x1b[2m"), has_colour);
         // What is left of a line is what came after it was last erased.
-        let left: Vec<_> = text.lines().filter_map(|l| l.rsplit("\r\x1b[K").next()).collect();
+        let left: Vec<_> = text
+            .lines()
+            .filter_map(|l| l.rsplit("\r\x1b[K").next())
+            .collect();
         assert_eq!(left, ["go", "occrun: interrupted"]);
     }
     assert_eq!([piped.1.text(), mid_line.1.text()], ["", "go"]);

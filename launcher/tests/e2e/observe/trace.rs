@@ -69,27 +69,41 @@ impl Trace {
                 assert!(sent.time < received.time);
             }
         }
-        for name in ["connect", "compile", "upload", "load", "run grind", "wait to input"] {
+        for name in [
+            "connect",
+            "compile",
+            "upload",
+            "load",
+            "run grind",
+            "wait to input",
+        ] {
             assert!(self.count(name) > 0, "{name}");
         }
     }
 }
 
 fn traced(folder: &Folder, arguments: &[&str]) -> Occrun {
-    let run = observed(arguments).arg("--trace").arg(folder.path().join("t"));
+    let run = observed(arguments)
+        .arg("--trace")
+        .arg(folder.path().join("t"));
     run.arg("--report").arg(folder.path().join("r"))
 }
 
 fn results(folder: &Folder) -> (Trace, String) {
     let read = |name| std::fs::read(folder.path().join(name)).unwrap();
-    (Trace::read(&read("t")), String::from_utf8(read("r")).unwrap())
+    (
+        Trace::read(&read("t")),
+        String::from_utf8(read("r")).unwrap(),
+    )
 }
 
 #[test]
 fn each_message_is_an_arrow_that_points_forward() {
     for cluster in ["--threads=2", "--nodes=3"] {
         let folder = Folder::new();
-        traced(&folder, &[cluster, "-DITEMS=12", PIPELINE]).run().success();
+        traced(&folder, &[cluster, "-DITEMS=12", PIPELINE])
+            .run()
+            .success();
         results(&folder).0.assert_pipeline_sent(12);
     }
 }
@@ -103,7 +117,11 @@ fn a_stored_trace_has_the_same_form() {
 #[test]
 fn a_full_buffer_says_what_it_dropped() {
     let folder = Folder::new();
-    let run = traced(&folder, &["--trace-limit=10", "--stats=json", "-DITEMS=12", PIPELINE]).run();
+    let run = traced(
+        &folder,
+        &["--trace-limit=10", "--stats=json", "-DITEMS=12", PIPELINE],
+    )
+    .run();
     run.fails(0, &["note: the trace is complete for", "\"messages\":12,"]);
     let (trace, page) = results(&folder);
     assert_eq!(trace.count("dropped "), 1);
@@ -114,17 +132,30 @@ fn a_full_buffer_says_what_it_dropped() {
 #[test]
 fn a_run_that_goes_wrong_leaves_its_trace_and_report() {
     let folder = Folder::new();
-    let (broken, endless) = (folder.write("a.occ", "x := 1"), folder.write("b.occ", ENDLESS));
+    let (broken, endless) = (
+        folder.write("a.occ", "x := 1"),
+        folder.write("b.occ", ENDLESS),
+    );
     let [broken, endless] = [&broken, &endless].map(|path| path.to_str().unwrap());
     for (program, exit, event, outcome) in [
-        ("tests/programs/deadlock.occ", 4, "wait to output ring[", "deadlock"),
+        (
+            "tests/programs/deadlock.occ",
+            4,
+            "wait to output ring[",
+            "deadlock",
+        ),
         ("tests/programs/overflow.occ", 1, "run ", "failed"),
         (broken, 3, "compile", "does not compile"),
     ] {
-        traced(&folder, &["--nodes=2", program]).run().fails(exit, &[]);
+        traced(&folder, &["--nodes=2", program])
+            .run()
+            .fails(exit, &[]);
         let (trace, page) = results(&folder);
         assert!(trace.count(event) > 0, "{program}");
-        assert!(page.contains(&format!(r#""outcome":"{outcome}""#)), "{program}");
+        assert!(
+            page.contains(&format!(r#""outcome":"{outcome}""#)),
+            "{program}"
+        );
     }
     for (signal, exit) in [(Signal::INT, 130), (Signal::TERM, 143)] {
         let folder = Folder::new();
