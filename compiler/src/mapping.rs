@@ -14,6 +14,9 @@ const REFINING_PASSES: usize = 8;
 /// How many processors of another node are tried as the other half of a swap.
 const SWAP_CANDIDATES: usize = 64;
 
+/// A node may pass its share by one part in this many, to keep linked processors together.
+const SLACK: u64 = 64;
+
 /// What the mapping knows of a node.
 #[derive(Debug, Clone, Default)]
 pub struct Capacity {
@@ -159,26 +162,35 @@ impl Partition {
             .min()
             .unwrap_or(0);
         let is_heavy = |&vertex: &usize| self.load[vertex] > large.max(least);
-        self.spread(self.homeless().filter(is_heavy).collect());
+        let heavy: Vec<usize> = self.homeless().filter(is_heavy).collect();
+        let is_uneven = !heavy.is_empty();
+        self.spread(heavy);
+        // Slight processors stay by the heavy ones that they talk to, rather than even the load.
+        if is_uneven {
+            for (node, share) in shares.iter().enumerate() {
+                self.grow(node, share + share / SLACK, Vec::new());
+            }
+        }
         for (node, share) in shares.into_iter().enumerate() {
-            self.grow(node, share);
+            // Starting at the edge of what is left keeps the rest in one piece.
+            let mut seeds: Vec<usize> = self.homeless().collect();
+            seeds.sort_by_cached_key(|&vertex| {
+                let neighbours = self.neighbours[vertex].iter();
+                neighbours.filter(|it| self.home[it.0].is_none()).count()
+            });
+            self.grow(node, share, seeds);
         }
     }
 
     /// Takes next the processor with most traffic to the region, and among equals the one that
-    /// was reached first, which keeps a region of a grid compact.
-    fn grow(&mut self, node: usize, share: u64) {
+    /// was reached first, which keeps a region of a grid compact. When none is left, it
+    /// starts again from the next of `seeds`.
+    fn grow(&mut self, node: usize, share: u64, seeds: Vec<usize>) {
         let mut pull = vec![0; self.home.len()];
         let mut frontier = BinaryHeap::new();
         let mut joined: Vec<usize> = (0..self.home.len())
             .filter(|&vertex| self.home[vertex] == Some(node))
             .collect();
-        // Starting at the edge of what is left keeps the rest in one piece.
-        let mut seeds: Vec<usize> = self.homeless().collect();
-        seeds.sort_by_cached_key(|&vertex| {
-            let neighbours = self.neighbours[vertex].iter();
-            neighbours.filter(|it| self.home[it.0].is_none()).count()
-        });
         let mut seeds = seeds.into_iter();
         let mut reached = 0_usize;
         while self.node_load[node] < share {

@@ -52,6 +52,10 @@ pub trait Host: Send + Sync {
     /// A process inputs from a link, and is done once [`Process::fill`] has given it all its bytes.
     fn input(&self, machine: &Machine, link: LinkId, process: Process) -> Step;
 
+    /// Does a whole output or input if that takes no wait, and says whether it did. It is only a
+    /// quicker way to [`Step::Done`].
+    fn at_once(&self, link: LinkId, process: &mut Process, outputs: bool) -> bool;
+
     /// Whether an output waits on a link. If the link has just been unmarked, the answer is no.
     fn ready(&self, machine: &Machine, link: LinkId) -> bool;
 

@@ -9,7 +9,7 @@ use crate::context::{Context, Local};
 use crate::frame::Frame;
 use crate::grain::Grain;
 use crate::machine::{SEAT, Seat};
-use crate::native::Returned;
+use crate::native::{Request, Returned};
 use crate::pool::Rest;
 use crate::process::Action;
 use crate::profile::NO_LOOP;
@@ -18,7 +18,7 @@ use crate::run_queue::{Batch, RunQueue};
 use crate::stack::{Exit, Preempted, Stack};
 use crate::sync::lock;
 use crate::task::{self, Runnable};
-use crate::{Channel, Machine, Poll, Process};
+use crate::{Channel, Debt, Machine, Poll, Process};
 
 /// How long a worker that has run dry spins, in case a busy one shares. A sleep and a wake-up take
 /// about as long.
@@ -199,7 +199,7 @@ impl<'m> Worker<'m> {
         if self.grain.is_coarse() && self.access == Access::Shared {
             self.share();
         }
-        let (frame, debt) = (process.frame, process.debt);
+        let (frame, mut debt) = (process.frame, process.debt);
         let within = match &process.action {
             Action::Preempted(preempted) => preempted.within,
             _ => NO_LOOP,
@@ -242,7 +242,14 @@ impl<'m> Worker<'m> {
         }
         let start = sampling.then(Instant::now);
         let began = (machine.recorder.is_some()).then(|| self.begin_run(within));
-        let exit = stack.run(self.context, frame.address());
+        let mut exit = stack.run(self.context, frame.address());
+        if !(sampling || self.overdue || machine.code.tagged || machine.watcher.is_some()) {
+            while let Exit::Returned(code) = exit
+                && let Some(next) = self.transfer_at_once(code, &mut debt)
+            {
+                exit = stack.run(self.context, next.address());
+            }
+        }
         if start.is_some_and(|start| self.grain.record(start.elapsed())) {
             self.context.attention.store(1, Ordering::Relaxed);
         }
@@ -291,6 +298,30 @@ impl<'m> Worker<'m> {
             self.record(&process, began);
         }
         Some(process)
+    }
+
+    /// If native code has returned for a link that needs no wait, serves it. Gives the frame that
+    /// goes on.
+    fn transfer_at_once(&mut self, code: u32, debt: &mut Option<Debt>) -> Option<Frame> {
+        let Returned::Request(point) = self.machine.code.returned(code) else {
+            return None;
+        };
+        if !point.request.is_communication() || self.wants_attention() {
+            return None;
+        }
+        // SAFETY: native code stores its frame before it returns with a request.
+        let frame = unsafe { Frame::at(self.local().current) };
+        let link = frame.channel().link()?;
+        let outputs = matches!(point.request, Request::Output { .. });
+        let mut process = Process::new(frame, Action::Request(point.into()), *debt);
+        if !self.machine.host.at_once(link, &mut process, outputs) {
+            return None;
+        }
+        *debt = process.debt;
+        if debt.is_some() {
+            self.context.slow.store(1, Ordering::Relaxed);
+        }
+        Some(frame)
     }
 
     /// Gives idle workers their part of what waits here.

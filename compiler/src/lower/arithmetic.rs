@@ -129,7 +129,9 @@ impl Lowering<'_> {
             ExpressionKind::Dyadic(op, left, right) => (*op, left, right),
             ExpressionKind::Monadic(_, operand) => {
                 let (value, computed) = self.unchecked_real(operand);
-                return (self.code.unary(UnaryOp::Negate, value), computed);
+                // `-x` is `0 - x`, which never gives a negative zero.
+                let zero = self.code.real(ty, 0.0);
+                return (self.code.binary(BinaryOp::Subtract, zero, value), computed);
             }
             _ => return (self.scalar(expression), false),
         };

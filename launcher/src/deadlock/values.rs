@@ -28,7 +28,12 @@ pub(super) fn evaluate(instruction: &Instruction, types: &[Type], registers: &[V
     let width = 8 * ty.bytes();
     let result = match *instruction {
         I::Const { bits, .. } => bits as i64,
-        I::Copy { from, .. } => number(from)?,
+        I::Copy { from, .. }
+        | I::Unary {
+            op: UnaryOp::Settle,
+            from,
+            ..
+        } => number(from)?,
         I::Unary {
             op: UnaryOp::Not,
             from,

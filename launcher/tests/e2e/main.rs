@@ -8,6 +8,7 @@ mod command_line;
 mod daemons;
 mod examples;
 mod faults;
+mod formats;
 mod generation;
 mod language;
 mod library;

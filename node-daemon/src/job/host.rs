@@ -145,13 +145,30 @@ enum Haste {
     No,
 }
 
+impl Haste {
+    /// After an item of a message.
+    fn after(process: &Process) -> Haste {
+        match process.has_more() {
+            true => Haste::No,
+            false => Haste::IfComputing,
+        }
+    }
+}
+
 impl Host for Node {
+    fn at_once(&self, link: LinkId, process: &mut Process, outputs: bool) -> bool {
+        let haste = Haste::after(process);
+        self.act(|state| {
+            let done = match outputs {
+                true => state.links.output_at_once(link, process),
+                false => state.links.input_at_once(link, process),
+            };
+            (done, if done { haste } else { Haste::No })
+        })
+    }
+
     fn output(&self, machine: &Machine, link: LinkId, process: Process) -> Step {
-        let haste = if process.has_more() {
-            Haste::No
-        } else {
-            Haste::IfComputing
-        };
+        let haste = Haste::after(&process);
         self.step(
             machine,
             self.act(|state| (state.links.output(machine, link, process), haste)),

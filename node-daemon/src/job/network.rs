@@ -129,9 +129,13 @@ impl Network {
                 driver.mesh.transmit();
             }
             if now - last_traffic < driver.spin.time() {
-                drop(driver);
                 // Where nodes share a core, the peer that this one waits for gets it.
-                std::thread::yield_now();
+                if driver.spin.should_yield() {
+                    drop(driver);
+                    let start = Instant::now();
+                    std::thread::yield_now();
+                    lock(&self.driver).spin.yielded(start.elapsed());
+                }
             } else if round == Round::Nothing && !driver.mesh.has_events() {
                 let (deadline, stalled) = (driver.mesh.deadline(), driver.mesh.is_stalled());
                 driver.sleeper = Some((deadline, stalled));

@@ -77,10 +77,28 @@ impl Eagerness {
 #[derive(Debug, Default)]
 pub(super) struct Spin {
     time: Duration,
+    /// The polls that are left before the next offer of the core.
+    unyielding: u32,
 }
 
 impl Spin {
     const LONGEST: Duration = Duration::from_micros(400);
+    /// A yield that lasts this long has let another thread run.
+    const TAKEN: Duration = Duration::from_micros(6);
+    /// A yield delays a message as much as a poll does, so a core that nobody else wants is offered
+    /// only after this many polls.
+    const POLLS: u32 = 48;
+
+    /// Whether to offer the core before the next poll.
+    pub(super) fn should_yield(&mut self) -> bool {
+        self.unyielding = self.unyielding.saturating_sub(1);
+        self.unyielding == 0
+    }
+
+    /// Notes how long a yield took.
+    pub(super) fn yielded(&mut self, time: Duration) {
+        self.unyielding = if time < Spin::TAKEN { Spin::POLLS } else { 0 };
+    }
 
     pub(super) fn time(&self) -> Duration {
         self.time

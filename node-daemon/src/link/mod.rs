@@ -19,6 +19,7 @@ mod origin;
 mod outbox;
 mod requests;
 mod runtime;
+mod shortcuts;
 mod transfer;
 mod watch;
 mod wire;

@@ -137,7 +137,7 @@ impl<R: Runtime> Exchange<R> {
 
     /// A process that has run ahead may make a plain input, but not one that others could notice
     /// before its acknowledgement: a demand for the keyboard, or the start of an extended input.
-    fn may_input(&self, id: LinkId, process: &R::Process) -> bool {
+    pub(super) fn may_input(&self, id: LinkId, process: &R::Process) -> bool {
         let Some((_, writer)) = self.debt_of(process) else {
             return true;
         };

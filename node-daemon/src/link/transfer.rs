@@ -142,7 +142,7 @@ impl<R: Runtime> Exchange<R> {
     }
 
     /// Makes an acknowledgement wait for a debt, unless the debt is settled.
-    fn hold_back(&mut self, debt: Debt, link: LinkId, offset: Offset) -> bool {
+    pub(super) fn hold_back(&mut self, debt: Debt, link: LinkId, offset: Offset) -> bool {
         let writer = self
             .links
             .get_mut(&LinkId(debt.0))
@@ -163,7 +163,7 @@ impl<R: Runtime> Exchange<R> {
 
     /// Lets the writer know that the bytes before `offset` are taken: at once if it is here, which
     /// gives true, or else with the next frames that leave.
-    fn acknowledge(&mut self, id: LinkId, offset: Offset) -> bool {
+    pub(super) fn acknowledge(&mut self, id: LinkId, offset: Offset) -> bool {
         let Some(link) = self.links.get_mut(&id) else {
             return false;
         };
@@ -259,14 +259,14 @@ impl<R: Runtime> Exchange<R> {
 }
 
 /// How many more bytes a writer may push, when the whole node has `under_way` bytes out.
-fn room<P>(writer: &Writer<P>, limits: &Limits, under_way: u64) -> usize {
+pub(super) fn room<P>(writer: &Writer<P>, limits: &Limits, under_way: u64) -> usize {
     let share = writer.sent - writer.taken + limits.budget.saturating_sub(under_way);
     let limit = writer.taken + share.clamp(limits.reserve, limits.window);
     limit.max(writer.wanted).saturating_sub(writer.sent) as usize
 }
 
 /// Pushes bytes from a link's writer, which is here, and gives their number.
-fn send<R: Runtime>(
+pub(super) fn send<R: Runtime>(
     link: &mut Link<R>,
     bytes: &[u8],
     settings: &Settings,

@@ -62,6 +62,8 @@ pub(crate) struct Mesh {
     deadline: Option<Instant>,
     events: Vec<Event>,
     receive_space: Vec<u8>,
+    /// Whether nothing had come at the last look, so that the next seldom finds two datagrams.
+    was_empty: bool,
     send_space: Vec<u8>,
     /// Datagrams that the socket had no room for.
     stalled: Option<(Transmit, Vec<u8>)>,
@@ -97,6 +99,7 @@ impl Mesh {
             deadline: None,
             events: Vec::new(),
             receive_space: Socket::receive_space(),
+            was_empty: false,
             send_space: Vec::new(),
             stalled: None,
         }
@@ -149,7 +152,7 @@ impl Mesh {
         let mut arrival = None;
         for _ in 0..BATCHES {
             let mut now = None;
-            let more = socket.receive(&mut space, |datagram| {
+            let more = socket.receive(&mut space, self.was_empty, |datagram| {
                 self.datagram(*now.get_or_insert_with(Instant::now), datagram);
             });
             arrival = now.or(arrival);
@@ -158,6 +161,7 @@ impl Mesh {
             }
         }
         self.receive_space = space;
+        self.was_empty = arrival.is_none();
         let now = arrival.unwrap_or_else(Instant::now);
         if self.deadline.is_some_and(|deadline| deadline <= now) {
             self.expire(now);

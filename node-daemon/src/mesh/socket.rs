@@ -141,15 +141,22 @@ impl Socket {
         vec![0; BATCH << 16]
     }
 
-    /// Receives one batch of datagrams, and says whether more may be waiting.
-    pub(super) fn receive(&self, space: &mut [u8], mut take: impl FnMut(Datagram)) -> bool {
+    /// Receives one batch of datagrams, and says whether more may be waiting. Asking for `just_one`
+    /// is quicker, and never says so.
+    pub(super) fn receive(
+        &self,
+        space: &mut [u8],
+        just_one: bool,
+        mut take: impl FnMut(Datagram),
+    ) -> bool {
         let mut parts = space.chunks_mut(1 << 16);
         let mut buffers: [_; BATCH] =
             std::array::from_fn(|_| IoSliceMut::new(parts.next().unwrap_or_default()));
         let mut metas = [RecvMeta::default(); BATCH];
+        let most = if just_one { 1 } else { BATCH };
         let count = self
             .state
-            .recv((&self.socket).into(), &mut buffers, &mut metas)
+            .recv((&self.socket).into(), &mut buffers[..most], &mut metas)
             .unwrap_or(0);
         for (meta, buffer) in metas.iter().zip(&buffers).take(count) {
             let ecn = meta.ecn.and_then(|ecn| EcnCodepoint::from_bits(ecn as u8));

@@ -151,9 +151,16 @@ impl World<'_> {
         self.nodes[node].vm.retry(process);
     }
 
-    fn communicate(&mut self, index: usize, word: usize, process: Process) {
+    fn communicate(&mut self, index: usize, word: usize, mut process: Process) {
         let node = &mut self.nodes[index];
+        // A worker takes the shortcut only when nothing else wants it.
+        let shortcut = node.vm.link_of(word).filter(|_| self.rng.bool());
+        let is_done = shortcut.is_some_and(|link| match process.is_output() {
+            true => node.links.output_at_once(link, &mut process),
+            false => node.links.input_at_once(link, &mut process),
+        });
         let step = match node.vm.link_of(word) {
+            _ if is_done => Step::Done(process),
             Some(link) if process.is_output() => node.links.output(&node.vm, link, process),
             Some(link) => node.links.input(&node.vm, link, process),
             None if process.debt.is_some() => return self.settle(index, process),

@@ -106,7 +106,8 @@ fn operations(random: &mut Random) -> Vec<Operation> {
                 add(format!("a {operator} b"), &values, Some(&values), result);
             }
         }
-        for prefix in prefixes {
+        // A byte has no sign to change.
+        for prefix in prefixes.iter().filter(|&&it| (ty, it) != ("BYTE", "-")) {
             add(format!("{prefix} a"), &values, None, ty);
         }
         let width = carrier(ty).1.into();
