@@ -105,7 +105,7 @@ impl Card<'_> {
         let is_alike = processors.iter().all(|other| other.is_like(first));
         let line = first.placed_at.as_ref().filter(|_| is_alike);
         match (first.name.as_ref().filter(|_| is_alike), processors.len()) {
-            (_, 1) if first.id == Party::Unplaced => (numbers, "outside every PROCESSOR".into()),
+            (_, 1) if first.id == Party::Unplaced => (numbers, "in no PROCESSOR".into()),
             (Some(name), 1) => (name.clone(), format!("processor {numbers}")),
             (Some(name), count) => (format!("{name} ×{count}"), numbers),
             (None, 1) => (

@@ -219,10 +219,13 @@ impl Search<'_> {
     fn turns(&self) -> Option<Bottleneck> {
         let all = self.stats.processors.iter();
         let total: f64 = all.clone().map(|p| self.share(p.time.computing_ns)).sum();
-        let group = heaviest(all.clone(), |p| p.time.computing_ns);
         if total < BUSY {
             return None;
         }
+        // Each of those that take turns has little, so the heaviest may be so only by chance.
+        let mean = total / all.len() as f64;
+        let takes_turns = |p: &&ProcessorStats| self.share(p.time.computing_ns) >= mean / 2.0;
+        let group: Vec<&ProcessorStats> = all.filter(takes_turns).collect();
         if group.len() == 1 {
             return self.busy_processors(self.share(group[0].time.computing_ns));
         }
