@@ -81,7 +81,7 @@ fn late_command(words: &[OsString]) -> Option<usize> {
 #[derive(Debug, Subcommand)]
 pub(crate) enum Command {
     /// Run a program (the default)
-    Run(Run),
+    Run(Box<Run>),
     /// Compile a program and report its errors, without running it
     Check(Target),
     /// Show the processors, their nodes, the links and each image's size

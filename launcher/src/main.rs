@@ -35,7 +35,7 @@ use exit::{Error, Exit};
 
 fn main() {
     let cli = Cli::read();
-    let command = cli.command.unwrap_or(Command::Run(cli.run));
+    let command = cli.command.unwrap_or(Command::Run(Box::new(cli.run)));
     let exit = match logging::start(&cli.logging).and_then(|()| dispatch(command)) {
         Ok(()) => Exit::Success,
         Err(error) => error.report(),
@@ -46,7 +46,7 @@ fn main() {
 
 fn dispatch(command: Command) -> Result<(), Error> {
     match command {
-        Command::Run(arguments) => block_on(run::run(arguments)),
+        Command::Run(arguments) => block_on(run::run(*arguments)),
         Command::Check(arguments) => plan::check(&arguments),
         Command::Plan(arguments) => plan::show(&arguments),
         Command::Build(arguments) => plan::build(&arguments),

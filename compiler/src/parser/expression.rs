@@ -188,7 +188,16 @@ impl Parser<'_, '_> {
         if is_type {
             return self.ty().map(Measured::Type);
         }
-        Ok(Measured::Operand(Box::new(operand(self)?)))
+        let start = self.span();
+        let mut measured = operand(self)?;
+        // What is measured cannot start an input or output, so a mark may end the expression.
+        if let Some(direction) = self.direction() {
+            measured = self.finish(
+                ExpressionKind::Directed(Box::new(measured), direction),
+                start,
+            );
+        }
+        Ok(Measured::Operand(Box::new(measured)))
     }
 
     pub(super) fn operand(&mut self) -> Fallible<Expression> {

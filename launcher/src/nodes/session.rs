@@ -159,7 +159,7 @@ impl Streams {
         let stopped = tokio::select! {
             biased;
             result = receive(&mut reader, &mut carrier, &reports, patience) => {
-                result.map_err(|reason| reports.send(Err(reason))).is_ok()
+                result.map_err(|reason| drop(reports.send(Err(reason)))).is_ok()
             }
             () = send(writer, orders, heartbeat) => false,
             _ = closing.wait_for(|&closing| closing) => false,

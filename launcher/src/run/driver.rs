@@ -63,7 +63,7 @@ impl<'a> Driver<'a> {
             orders.push(session.orders);
             tokio::spawn(async move {
                 while let Some(report) = reports.recv().await {
-                    let _ = sender.send(Event::Node(node, report));
+                    let _ = sender.send(Event::Node(node, report.map(Box::new)));
                 }
                 let _ = sender.send(Event::Node(node, Err("its session ended".into())));
             });
@@ -131,7 +131,7 @@ impl<'a> Driver<'a> {
 
     fn handle(&mut self, event: Event) {
         match event {
-            Event::Node(node, Ok(report)) => self.coordinator.handle(node, report),
+            Event::Node(node, Ok(report)) => self.coordinator.handle(node, *report),
             Event::Node(node, Err(reason)) => self.coordinator.node_lost(node, reason),
             Event::Typed(bytes) if bytes.is_empty() => self.coordinator.end_input(),
             Event::Typed(bytes) => self.coordinator.input(Stream::Keyboard, &bytes),

@@ -34,7 +34,7 @@ const NOT_RUNNING: &str = "occrun: the program is not running yet, or has ended\
 /// Something that the driver must act on.
 enum Event {
     /// A node's message, or why it is lost.
-    Node(NodeId, Result<FromJob, String>),
+    Node(NodeId, Result<Box<FromJob>, String>),
     /// The console has written this much of a stream, or a remark of our own.
     Written(io::Result<Option<(Stream, usize)>>),
     /// Bytes from standard input. None at all means that it has ended.

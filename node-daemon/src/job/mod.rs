@@ -88,13 +88,13 @@ fn serve(inbox: &mpsc::Receiver<Command>, commands: &mpsc::Sender<Command>, repo
     });
     match messages.next().flatten() {
         Some(Message::Stop(_)) => return report(Stopped {}.into()),
-        Some(Message::Load(load)) => match contain(|| Running::load(load, commands, report)) {
-            Ok(running) => match contain(|| Ok(running.serve(inbox))) {
+        Some(Message::Load(load)) => {
+            let run = || Running::load(load, commands, report).map(|job| job.serve(inbox));
+            match contain(run) {
                 Ok(()) => return,
                 Err(reason) => abort(reason),
-            },
-            Err(reason) => abort(reason),
-        },
+            }
+        }
         _ => abort("the job was not given an image first".into()),
     }
     messages.find(|message| matches!(message, Some(Message::Stop(_))));

@@ -37,6 +37,7 @@ impl Relief {
 
     /// Calls `receive` whenever something comes while it is on duty, until [`Relief::end`].
     pub(super) fn serve(&self, socket: BorrowedFd<'_>, mut receive: impl FnMut()) {
+        ask_for_short_slices();
         let is_on_duty = || self.is_on_duty.load(Ordering::SeqCst);
         while !self.has_ended.load(Ordering::SeqCst) {
             self.bell
@@ -71,6 +72,23 @@ impl Relief {
     fn set_duty(&self, duty: bool) {
         if !self.is_on_duty.swap(duty, Ordering::SeqCst) && duty {
             self.bell.ring();
+        }
+    }
+}
+
+/// Since Linux 6.12 a thread with a short timeslice preempts the others when it wakes, where it would
+/// otherwise wait for up to a few milliseconds. Older kernels ignore the request.
+fn ask_for_short_slices() {
+    const NANOSECONDS: u64 = 100_000;
+    let size = size_of::<libc::sched_attr>();
+    // SAFETY: `sched_attr` is plain integers, and each call is given a live one of that size.
+    unsafe {
+        let mut attributes: libc::sched_attr = std::mem::zeroed();
+        if libc::syscall(libc::SYS_sched_getattr, 0, &raw mut attributes, size, 0) == 0
+            && attributes.sched_policy == libc::SCHED_OTHER as u32
+        {
+            attributes.sched_runtime = NANOSECONDS;
+            libc::syscall(libc::SYS_sched_setattr, 0, &raw const attributes, 0);
         }
     }
 }

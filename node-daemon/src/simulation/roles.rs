@@ -13,6 +13,9 @@ use super::scheduler::{Item, Kind, Process, Task, Word};
 use super::{Node, World};
 use crate::link::{LinkKey, Party, Runtime, Step};
 
+/// A guard's word, and its link.
+type Guard = (usize, Option<LinkId>);
+
 /// The kinds of message, which go in [`Place::par`].
 const START: u32 = 0;
 const ENTER: u32 = 1;
@@ -27,8 +30,8 @@ pub(super) struct Role {
     items: VecDeque<Item>,
     /// The guards of its `ALT` that it has input from.
     served: Vec<usize>,
-    /// While it waits in an `ALT`: itself, and each guard's word and link.
-    alternation: Option<(Process, Vec<(usize, Option<LinkId>)>)>,
+    /// While it waits in an `ALT`: itself, and its guards.
+    alternation: Option<(Process, Vec<Guard>)>,
     is_busy: bool,
     has_ended: bool,
 }

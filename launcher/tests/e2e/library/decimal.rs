@@ -92,7 +92,7 @@ fn strings_at_and_beside_a_midpoint_round_the_right_way() {
             let twice = real.exact(below) + real.exact(below + 1);
             let midpoint = (twice * BigInt::from(10).pow(places)) >> (real.scale() + 1);
             for (nudge, bits) in [(-1, below), (0, below + below % 2), (1, below + 1)] {
-                let digits = (&midpoint + nudge as i32).to_string();
+                let digits = (&midpoint + nudge).to_string();
                 let (first, rest) = digits.split_at(1);
                 let exponent = rest.len() as i64 - i64::from(places);
                 expected.push((format!("{first}.{rest}E{exponent:+}"), bits));
