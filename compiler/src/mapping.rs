@@ -163,34 +163,48 @@ impl Partition {
             .unwrap_or(0);
         let is_heavy = |&vertex: &usize| self.load[vertex] > large.max(least);
         let heavy: Vec<usize> = self.homeless().filter(is_heavy).collect();
-        let is_uneven = !heavy.is_empty();
-        self.spread(heavy);
-        // Slight processors stay by the heavy ones that they talk to, rather than even the load.
-        if is_uneven {
-            for (node, share) in shares.iter().enumerate() {
-                self.grow(node, share + share / SLACK, Vec::new());
-            }
-        }
+        self.spread(heavy.clone());
+        self.attach(heavy, &shares);
         for (node, share) in shares.into_iter().enumerate() {
-            // Starting at the edge of what is left keeps the rest in one piece.
-            let mut seeds: Vec<usize> = self.homeless().collect();
-            seeds.sort_by_cached_key(|&vertex| {
-                let neighbours = self.neighbours[vertex].iter();
-                neighbours.filter(|it| self.home[it.0].is_none()).count()
-            });
-            self.grow(node, share, seeds);
+            self.grow(node, share);
+        }
+    }
+
+    /// Keeps slight processors by the heavy ones that they talk to, busiest links first, rather
+    /// than use them to even the load.
+    fn attach(&mut self, mut joined: Vec<usize>, shares: &[u64]) {
+        let mut frontier = BinaryHeap::new();
+        loop {
+            for member in joined.drain(..) {
+                let node = self.home[member].unwrap_or(0);
+                let links = self.neighbours[member].iter();
+                frontier.extend(links.map(|&(vertex, traffic)| (traffic, vertex, node)));
+            }
+            let Some((_, vertex, node)) = frontier.pop() else {
+                return;
+            };
+            let most = shares[node] + shares[node] / SLACK;
+            if self.home[vertex].is_none() && self.node_load[node] + self.load[vertex] <= most {
+                self.assign(vertex, node);
+                joined.push(vertex);
+            }
         }
     }
 
     /// Takes next the processor with most traffic to the region, and among equals the one that
-    /// was reached first, which keeps a region of a grid compact. When none is left, it
-    /// starts again from the next of `seeds`.
-    fn grow(&mut self, node: usize, share: u64, seeds: Vec<usize>) {
+    /// was reached first, which keeps a region of a grid compact.
+    fn grow(&mut self, node: usize, share: u64) {
         let mut pull = vec![0; self.home.len()];
         let mut frontier = BinaryHeap::new();
         let mut joined: Vec<usize> = (0..self.home.len())
             .filter(|&vertex| self.home[vertex] == Some(node))
             .collect();
+        // Starting at the edge of what is left keeps the rest in one piece.
+        let mut seeds: Vec<usize> = self.homeless().collect();
+        seeds.sort_by_cached_key(|&vertex| {
+            let neighbours = self.neighbours[vertex].iter();
+            neighbours.filter(|it| self.home[it.0].is_none()).count()
+        });
         let mut seeds = seeds.into_iter();
         let mut reached = 0_usize;
         while self.node_load[node] < share {

@@ -244,7 +244,9 @@ impl Parser<'_, '_> {
             Kind::Bang => Direction::Output,
             _ => return None,
         };
-        let span = self.advance();
+        // Unlike an input or output, it does not continue its line.
+        let span = self.span();
+        self.position += 1;
         self.extension(span, "a direction mark", Dialect::Kroc);
         Some(direction)
     }

@@ -47,7 +47,10 @@ impl Checker<'_, '_> {
                 }
                 (Constant::Int(fold::wrap(value, scalar)), ty)
             }
-            Syntax::Real(text) => return self.real(self.spelling(*text), hint, span),
+            Syntax::Real(text) => {
+                let spelling = self.spelling(*text).to_owned();
+                return self.real(&spelling, hint, span);
+            }
             Syntax::String(bytes) => {
                 let length = Some(bytes.len() as u32);
                 let component = hint.and_then(Ty::as_array).map(|(_, component)| component);

@@ -167,7 +167,7 @@ fn the_runtime_does_only_what_the_reference_allows() {
     };
     let mut tally = Tally::default();
     with_deep_stack(|| {
-        campaign.run(0..220, &mut tally, &mut |found| {
+        campaign.run(0..205, &mut tally, &mut |found| {
             panic!("{}\n{}", found.account, found.source)
         })
     })

@@ -91,7 +91,7 @@ fn strings_at_and_beside_a_midpoint_round_the_right_way() {
             let places = real.scale() + 2;
             let twice = real.exact(below) + real.exact(below + 1);
             let midpoint = (twice * BigInt::from(10).pow(places)) >> (real.scale() + 1);
-            for (nudge, bits) in [(-1, below), (0, below + below % 2), (1, below + 1)] {
+            for (nudge, bits) in [(-1_i32, below), (0, below + below % 2), (1, below + 1)] {
                 let digits = (&midpoint + nudge).to_string();
                 let (first, rest) = digits.split_at(1);
                 let exponent = rest.len() as i64 - i64::from(places);
