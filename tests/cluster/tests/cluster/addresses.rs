@@ -3,6 +3,7 @@
 use crate::network::{LAUNCHER, Network, SWITCH};
 
 #[test]
+#[ignore = "needs root, for network namespaces"]
 fn families_and_kinds_of_node_can_be_mixed() {
     let network = Network::new(2);
     let _daemons = [network.daemon(1, &[]), network.daemon(2, &[])];
@@ -19,6 +20,7 @@ fn families_and_kinds_of_node_can_be_mixed() {
 }
 
 #[test]
+#[ignore = "needs root, for network namespaces"]
 fn a_name_with_several_addresses_needs_only_one_to_work() {
     let network = Network::new(2);
     let _daemons = [
@@ -36,6 +38,7 @@ fn a_name_with_several_addresses_needs_only_one_to_work() {
 }
 
 #[test]
+#[ignore = "needs root, for network namespaces"]
 fn a_group_counts_a_daemon_with_two_addresses_once() {
     let network = Network::new(2);
     let _daemons = [1, 2].map(|host| network.daemon(host, &["--threads=2"]));
@@ -55,6 +58,7 @@ fn a_group_counts_a_daemon_with_two_addresses_once() {
 /// The launcher's network does not carry traffic between the nodes. Each also has an address that
 /// is the same on all, as docker0's is, and the same link port.
 #[test]
+#[ignore = "needs root, for network namespaces"]
 fn peers_are_found_on_another_interface() {
     let network = Network::new(3);
     network.sh(SWITCH, "ip link add back up type bridge");
@@ -82,6 +86,7 @@ fn peers_are_found_on_another_interface() {
 
 /// Peers can reach each node only by an address that none of its interfaces has, as behind NAT.
 #[test]
+#[ignore = "needs root, for network namespaces"]
 fn an_advertised_address_is_used() {
     let network = Network::new(2);
     for n in 1..=2 {
@@ -109,6 +114,7 @@ fn an_advertised_address_is_used() {
 }
 
 #[test]
+#[ignore = "needs root, for network namespaces"]
 fn a_fixed_port_range_passes_a_firewall() {
     let network = Network::new(2);
     for host in [1, 2] {

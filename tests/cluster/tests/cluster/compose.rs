@@ -22,6 +22,7 @@ impl Drop for Project {
 }
 
 #[test]
+#[ignore = "needs Docker"]
 fn the_launcher_waits_for_a_daemon_that_starts_late() {
     let project = Project(unique_name());
     project.compose("up -d --scale daemon=2").run().success();

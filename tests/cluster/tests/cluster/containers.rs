@@ -67,6 +67,7 @@ fn becomes_idle(daemon: &Started) {
 }
 
 #[test]
+#[ignore = "needs Docker"]
 fn the_samples_give_their_exact_output() {
     let cluster = Cluster::new();
     for name in ["farm", "heat"] {
@@ -87,6 +88,7 @@ fn the_samples_give_their_exact_output() {
 }
 
 #[test]
+#[ignore = "needs Docker"]
 fn a_frozen_or_killed_container_is_named() {
     let cluster = Cluster::new();
     let victim = cluster.daemons[1].id();
@@ -101,6 +103,7 @@ fn a_frozen_or_killed_container_is_named() {
 }
 
 #[test]
+#[ignore = "needs Docker"]
 fn the_first_process_reaps_orphans_and_drains_on_sigterm() {
     let cluster = Cluster::new();
     let daemon = &cluster.daemons[0];

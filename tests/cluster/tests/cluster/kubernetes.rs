@@ -121,6 +121,7 @@ fn get(pod: &Started, container: &Value, port: &Value, path: &str) -> Option<Str
 }
 
 #[test]
+#[ignore = "needs Docker, kubectl and promtool"]
 fn the_base_fits_the_schemas() {
     let validate = |yaml: String| {
         let folder = crate::harness::Folder::new();
@@ -142,6 +143,7 @@ fn the_base_fits_the_schemas() {
 }
 
 #[test]
+#[ignore = "needs Docker, kubectl and promtool"]
 fn the_job_runs_on_the_stateful_set() {
     let (rendered, site) = (render(), Site::new());
     let [set, job, service, config_map] =

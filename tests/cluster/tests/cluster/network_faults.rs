@@ -29,6 +29,7 @@ fn runs_the_pipeline(network: &Network) {
 }
 
 #[test]
+#[ignore = "needs root, for network namespaces"]
 fn five_percent_loss_changes_nothing() {
     let (network, _daemons) = three_daemons();
     for host in [1, 2, 3, LAUNCHER] {
@@ -42,6 +43,7 @@ fn five_percent_loss_changes_nothing() {
 
 /// The hosts believe in 1500 bytes, and the bridge drops what is larger without a word.
 #[test]
+#[ignore = "needs root, for network namespaces"]
 fn a_path_mtu_of_1280_changes_nothing() {
     let (network, _daemons) = three_daemons();
     for host in [1, 2, 3, LAUNCHER] {
@@ -60,6 +62,7 @@ fn a_path_mtu_of_1280_changes_nothing() {
 }
 
 #[test]
+#[ignore = "needs root, for network namespaces"]
 fn delay_and_reordering_change_nothing() {
     let (network, _daemons) = three_daemons();
     // Host 2 is joined to the bridge through a wire that delays each packet by 1 to 5 ms.
@@ -77,6 +80,7 @@ fn delay_and_reordering_change_nothing() {
 }
 
 #[test]
+#[ignore = "needs root, for network namespaces"]
 fn a_short_partition_changes_nothing() {
     let (network, _daemons) = three_daemons();
     for host in [1, 2] {
@@ -91,6 +95,7 @@ fn a_short_partition_changes_nothing() {
 }
 
 #[test]
+#[ignore = "needs root, for network namespaces"]
 fn a_node_that_is_cut_off_is_named_and_ends_its_own_job() {
     let (network, _daemons) = three_daemons();
     let job = network.ticker(&["--partition-limit=3s"]);
@@ -103,6 +108,7 @@ fn a_node_that_is_cut_off_is_named_and_ends_its_own_job() {
 }
 
 #[test]
+#[ignore = "needs root, for network namespaces"]
 fn a_killed_job_process_is_named_and_a_killed_launcher_leaves_none() {
     let (network, _daemons) = three_daemons();
     // With a limit that the test cannot wait out, each end must be told.
@@ -120,6 +126,7 @@ fn a_killed_job_process_is_named_and_a_killed_launcher_leaves_none() {
 }
 
 #[test]
+#[ignore = "needs root, for network namespaces"]
 fn a_link_that_is_cut_is_named() {
     let (network, _daemons) = three_daemons();
     let job = network.ticker(&["--partition-limit=3s"]);
@@ -130,6 +137,7 @@ fn a_link_that_is_cut_is_named() {
 }
 
 #[test]
+#[ignore = "needs root, for network namespaces"]
 fn blocked_udp_is_diagnosed_at_start_up() {
     let (network, _daemons) = three_daemons();
     let job = || {

@@ -92,6 +92,7 @@ impl Slurm {
 }
 
 #[test]
+#[ignore = "needs root and Slurm"]
 fn a_job_runs_on_its_allocation_with_the_cpus_granted() {
     let slurm = Slurm::new();
     assert_eq!(
@@ -111,6 +112,7 @@ fn a_job_runs_on_its_allocation_with_the_cpus_granted() {
 
 /// The allocation outlives the launcher here, so it is not Slurm that cleans up.
 #[test]
+#[ignore = "needs root and Slurm"]
 fn nothing_is_left_when_the_launcher_is_killed() {
     let slurm = Slurm::new();
     let script = "occrun --slurm -DTICKS=100000 $0 & echo launcher $!; read line";

@@ -86,6 +86,7 @@ fn home(host: u8) -> String {
 }
 
 #[test]
+#[ignore = "needs root and OpenSSH"]
 fn the_binary_is_uploaded_only_where_it_is_missing() {
     let lab = Lab::new();
     lab.install(1, "occrun", BINARY);
@@ -106,6 +107,7 @@ fn the_binary_is_uploaded_only_where_it_is_missing() {
 }
 
 #[test]
+#[ignore = "needs root and OpenSSH"]
 fn a_home_that_cannot_be_written_is_not_needed() {
     let lab = Lab::new();
     let folder = &lab.network.folder;
@@ -117,6 +119,7 @@ fn a_home_that_cannot_be_written_is_not_needed() {
 }
 
 #[test]
+#[ignore = "needs root and OpenSSH"]
 fn a_hostfile_gives_hosts_and_threads() {
     let lab = Lab::new();
     lab.network
@@ -132,6 +135,7 @@ fn a_hostfile_gives_hosts_and_threads() {
 }
 
 #[test]
+#[ignore = "needs root and OpenSSH"]
 fn a_host_behind_a_jump_host_needs_no_other_route() {
     let lab = Lab::new();
     lab.network.drop_arriving(2, "ip saddr 10.77.0.9");
@@ -141,6 +145,7 @@ fn a_host_behind_a_jump_host_needs_no_other_route() {
 }
 
 #[test]
+#[ignore = "needs root and OpenSSH"]
 fn nothing_is_left_when_the_launcher_is_killed_or_cut_off() {
     let lab = Lab::new();
     for signal in [Some(Signal::INT), Some(Signal::KILL), None] {
@@ -162,6 +167,7 @@ fn nothing_is_left_when_the_launcher_is_killed_or_cut_off() {
 }
 
 #[test]
+#[ignore = "needs root and OpenSSH"]
 fn failures_say_what_is_wrong() {
     let lab = Lab::new();
     let fails = |node, words| {

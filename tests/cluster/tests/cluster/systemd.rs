@@ -4,6 +4,7 @@ use crate::harness::{BINARY, program, repository};
 use crate::network::Network;
 
 #[test]
+#[ignore = "needs systemd-analyze"]
 fn the_unit_is_valid_and_its_command_serves_a_job() {
     let network = Network::new(1);
     let unit = std::fs::read_to_string(repository("deploy/systemd/occrun.service")).unwrap();
