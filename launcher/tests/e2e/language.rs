@@ -56,6 +56,7 @@ impl Test {
         let name = self.path.file_name().unwrap().to_str().unwrap();
         let arguments = self.comments("args");
         let finished = occrun(flags)
+            .env("OCCRUN_LOG", "warn,occrun::native=debug")
             .arg(name)
             .args(arguments.iter().flat_map(|line| line.1.split_whitespace()))
             .current_dir(self.path.parent().unwrap())

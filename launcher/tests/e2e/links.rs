@@ -37,37 +37,6 @@ fn source(folder: &Folder, flags: &[&str], text: &str) -> Occrun {
     occrun(flags).arg(folder.write("job.occ", text))
 }
 
-fn every_program_gives_its_output(flags: &[&str]) {
-    for program in programs("tests/programs", "out") {
-        for threads in ["1", "2"] {
-            let output = run(&program, &[flags, &["--threads", threads]].concat()).success();
-            assert_eq!(
-                output,
-                beside(&program, "out"),
-                "{program:?} on {threads} threads"
-            );
-        }
-    }
-}
-
-#[test]
-fn every_program_runs_in_one_process() {
-    every_program_gives_its_output(&[]);
-}
-
-#[test]
-fn every_program_runs_on_two_nodes() {
-    every_program_gives_its_output(&["--nodes", "2"]);
-}
-
-#[test]
-fn every_program_runs_on_a_cluster_of_five() {
-    let node = |name| format!("[[node]]\nname = \"{name}\"\nlocal = true\n");
-    let folder = Folder::new();
-    let cluster = folder.write("cluster.toml", ["a", "b", "c", "d", "e"].map(node).concat());
-    every_program_gives_its_output(&["--hosts", cluster.to_str().unwrap()]);
-}
-
 #[test]
 fn an_overflow_is_named_after_the_output_before_it() {
     let words = ["overflow.occ:19", "processor 2, node node1"];

@@ -1,5 +1,6 @@
 //! `occrun verify`, and the runtime against the reference.
 
+use std::ops::Range;
 use std::path::Path;
 use std::time::Duration;
 
@@ -157,8 +158,7 @@ fn steps_show_the_labels_and_rules() {
     verify_source(source, &["--steps"], 0, &words);
 }
 
-#[test]
-fn the_runtime_does_only_what_the_reference_allows() {
+fn hold_to_the_reference(seeds: Range<u64>) {
     let folder = Folder::new();
     let campaign = Campaign {
         binary: Path::new(BINARY),
@@ -167,12 +167,23 @@ fn the_runtime_does_only_what_the_reference_allows() {
     };
     let mut tally = Tally::default();
     with_deep_stack(|| {
-        campaign.run(0..205, &mut tally, &mut |found| {
+        campaign.run(seeds, &mut tally, &mut |found| {
             panic!("{}\n{}", found.account, found.source)
         })
     })
     .unwrap();
-    assert!(tally.cases >= 200, "{tally}");
+    assert!(tally.cases >= 100, "{tally}");
     let kinds = [tally.nondeterministic, tally.deadlocking, tally.failing];
-    assert!(kinds.iter().all(|&count| count >= 5), "{tally}");
+    assert!(kinds.iter().all(|&count| count >= 3), "{tally}");
+}
+
+#[test]
+fn the_runtime_does_only_what_the_reference_allows() {
+    hold_to_the_reference(0..104);
+}
+
+/// A test of its own, so that it runs beside the first.
+#[test]
+fn the_runtime_does_only_what_the_reference_allows_on_more_seeds() {
+    hold_to_the_reference(104..208);
 }

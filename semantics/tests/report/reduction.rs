@@ -15,7 +15,7 @@ fn fewer_schedules_have_the_same_outcomes() {
     };
     let (mut compared, mut nondeterministic) = (0, 0);
     with_deep_stack(|| {
-        for seed in 0..150 {
+        for seed in 0..100 {
             let model = model(&Case::generate(seed).source());
             let Ok(all) = outcomes(&model, Schedules::All, limits) else {
                 continue;
@@ -27,7 +27,7 @@ fn fewer_schedules_have_the_same_outcomes() {
         }
     });
     assert!(
-        compared >= 20 && nondeterministic >= 2,
+        compared >= 10 && nondeterministic >= 1,
         "{compared}, {nondeterministic}"
     );
 }

@@ -23,7 +23,7 @@ const INSTRUCTIONS_PER_THREAD: usize = 1000;
 /// How many instructions may wait to be compiled, which bounds the memory that they take.
 const MOST_WAITING: usize = 64 * INSTRUCTIONS_PER_THREAD;
 
-const SETTINGS: [(&str, &str); 9] = [
+const SETTINGS: [(&str, &str); 8] = [
     ("opt_level", "speed"),
     ("enable_pinned_reg", "true"),
     ("preserve_frame_pointers", "true"),
@@ -32,14 +32,6 @@ const SETTINGS: [(&str, &str); 9] = [
     ("probestack_strategy", "inline"),
     ("unwind_info", "false"),
     ("use_colocated_libcalls", "false"),
-    (
-        "enable_verifier",
-        if cfg!(debug_assertions) {
-            "true"
-        } else {
-            "false"
-        },
-    ),
 ];
 
 /// A function that has yet to be compiled.
@@ -68,7 +60,10 @@ pub(super) struct Linker {
 impl Linker {
     pub(super) fn new(threads: usize) -> Result<Linker, LoadError> {
         let mut flags = settings::builder();
-        for (name, value) in SETTINGS {
+        // Cranelift's check of its input takes nearly as long as compiling it.
+        let checks = tracing::enabled!(target: "occrun::native", tracing::Level::DEBUG);
+        let verifier = ("enable_verifier", if checks { "true" } else { "false" });
+        for (name, value) in SETTINGS.into_iter().chain([verifier]) {
             flags.set(name, value).map_err(LoadError::native)?;
         }
         let host = cranelift_native::builder().map_err(LoadError::native)?;

@@ -6,7 +6,7 @@ use testcontainers::{Container, ContainerRequest, GenericImage, ImageExt};
 use crate::harness::{Folder, eventually, occrun, program};
 use crate::{sh, unique_name};
 
-/// Built by .ci/steps/60-cluster, with deploy/docker/build.sh.
+/// Built by .ci/steps/cluster, with deploy/docker/build.sh.
 pub(crate) const IMAGE: &str = "occrun-test";
 
 pub(crate) type Started = Container<GenericImage>;
