@@ -226,6 +226,13 @@ impl Machine {
         Ok(())
     }
 
+    pub(crate) fn processor_of(&self, mut frame: Frame) -> Option<ProcessorId> {
+        while let Some(parent) = frame.parent() {
+            frame = parent;
+        }
+        lock(&self.roots).get(&frame.address())?.processor
+    }
+
     /// Lets a process that the host held go on, its request done.
     pub fn resume(&self, process: Process) {
         self.retry(process.done());

@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use occrun_proto::bytecode::{ProcessorId, SiteId};
 
 use crate::sync::lock;
+use crate::watch::RunEnd;
 use crate::worker::Worker;
 use crate::{Machine, Process};
 
@@ -179,6 +180,11 @@ impl Worker<'_> {
             return;
         };
         let (end, processor, site) = (machine.nanos(), self.processor(process), process.site());
+        self.run_end.set(Some(RunEnd {
+            frame: process.frame,
+            nanos: end,
+            processor,
+        }));
         self.exact_runs = match end - start {
             LONG_RUN.. => EXACT_RUNS,
             _ => self.exact_runs.saturating_sub(1),

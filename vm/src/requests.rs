@@ -1,6 +1,6 @@
 //! What a worker does for a process that native code cannot do itself.
 
-use occrun_proto::bytecode::{Failure, FaultKind, ProcessorId, SiteId};
+use occrun_proto::bytecode::{Failure, FaultKind, SiteId};
 
 use crate::alternation::Alternation;
 use crate::context::Guards;
@@ -60,7 +60,7 @@ impl Worker<'_> {
                 machine.wake(frame);
                 return None;
             }
-            Request::MemoryMap => match machine.memory_map(self.origin(frame, |_| {})) {
+            Request::MemoryMap => match machine.memory_map(machine.processor_of(frame)) {
                 Ok(address) => frame.set_data(address as u64),
                 Err(_) => return self.invalid(process, FaultKind::Address),
             },
@@ -224,18 +224,10 @@ impl Worker<'_> {
         }
     }
 
-    /// Visits the calls and `PAR`s that lead to a frame, innermost first, and gives its processor.
-    pub(crate) fn origin(
-        &self,
-        mut frame: Frame,
-        mut visit: impl FnMut(SiteId),
-    ) -> Option<ProcessorId> {
-        while let Some(parent) = frame.parent() {
-            let point = self.machine.code.point_at(parent.resume());
-            point.and_then(|point| point.site).map(&mut visit);
-            frame = parent;
-        }
-        lock(&self.machine.roots).get(&frame.address())?.processor
+    /// The calls and `PAR`s that lead to a frame, innermost first.
+    fn calls(&self, frame: Frame) -> impl Iterator<Item = SiteId> {
+        let parents = std::iter::successors(frame.parent(), |frame| frame.parent());
+        parents.filter_map(|parent| self.machine.code.point_at(parent.resume())?.site)
     }
 
     /// Makes a process fail at its request.
@@ -270,7 +262,8 @@ impl Worker<'_> {
         if in_debt {
             return self.settle(process);
         }
-        failure.processor = self.origin(frame, |site| failure.calls.push(site));
+        failure.processor = machine.processor_of(frame);
+        failure.calls.extend(self.calls(frame));
         let failure = (**failure).clone();
         self.ask(&process, |_| Want::Nothing);
         machine.host.failed(machine, failure);

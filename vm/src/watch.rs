@@ -84,6 +84,15 @@ impl Want<'_> {
     }
 }
 
+/// How the latest run of native code ended. The request that ended it is made at the same time, which
+/// spares a reading of the clock and a search for the processor.
+#[derive(Clone, Copy)]
+pub(crate) struct RunEnd {
+    pub(crate) frame: Frame,
+    pub(crate) nanos: u64,
+    pub(crate) processor: Option<ProcessorId>,
+}
+
 impl Machine {
     /// Tells the watcher that the process of this frame may go on.
     pub(crate) fn answer(&self, frame: Frame, done: bool) {
@@ -97,7 +106,7 @@ impl Worker<'_> {
     pub(crate) fn processor(&self, process: &Process) -> Option<ProcessorId> {
         match self.machine.code.tagged {
             true => process.frame.tag().processor(),
-            false => self.origin(process.frame, |_| {}),
+            false => self.machine.processor_of(process.frame),
         }
     }
 
@@ -106,14 +115,18 @@ impl Worker<'_> {
         let Some(watcher) = &self.machine.watcher else {
             return;
         };
+        let (now, processor) = match self.run_end.take() {
+            Some(end) if end.frame == process.frame => (end.nanos, end.processor),
+            _ => (self.machine.nanos(), self.processor(process)),
+        };
         let question = Question {
             process: process.id(),
-            processor: self.processor(process),
+            processor,
             site: process.site(),
             debt: process.debt,
             want: want(process),
         };
-        watcher.asked(self.machine.nanos(), question);
+        watcher.asked(now, question);
     }
 
     /// Tells the watcher of an `ALT`, unless it waits only for its own processor.

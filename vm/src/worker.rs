@@ -1,5 +1,6 @@
 //! A thread that runs processes: what it runs next, and when it shares or sleeps.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -18,6 +19,7 @@ use crate::run_queue::{Batch, RunQueue};
 use crate::stack::{Exit, Preempted, Stack};
 use crate::sync::lock;
 use crate::task::{self, Runnable};
+use crate::watch::RunEnd;
 use crate::{Channel, Debt, Machine, Poll, Process};
 
 /// How long a worker that has run dry spins, in case a busy one shares. A sleep and a wake-up take
@@ -45,6 +47,7 @@ pub(crate) struct Worker<'m> {
     pub(crate) guards: Vec<Channel>,
     /// For how many more runs a profile keeps native code from switching processes.
     pub(crate) exact_runs: u32,
+    pub(crate) run_end: Cell<Option<RunEnd>>,
 }
 
 impl<'m> Worker<'m> {
@@ -61,6 +64,7 @@ impl<'m> Worker<'m> {
             spare_alternation: None,
             guards: Vec::new(),
             exact_runs: 0,
+            run_end: Cell::new(None),
         })
     }
 
@@ -181,6 +185,7 @@ impl<'m> Worker<'m> {
     }
 
     fn open(&mut self, frame: Frame) -> Process {
+        self.run_end.set(None);
         match task::open(&self.machine.code, frame) {
             Runnable::Process(process) => process,
             Runnable::Alternation(alternation) => self.end_alternation(alternation),

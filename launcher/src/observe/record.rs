@@ -7,6 +7,7 @@ use occrun_proto::bytecode::Failure;
 use occrun_proto::job::Snapshot;
 use occrun_proto::observe::{
     EndTotals, LinkTotals, Observation, Occupation, Origin, ProcessorTotals, Run, Transfer, Wait,
+    unpack,
 };
 
 use super::clock::Clock;
@@ -72,9 +73,10 @@ pub(super) struct NodeRecord {
     heard_before: u64,
     pub(super) stopping: Option<u64>,
     pub(super) stopped: Option<u64>,
-    pub(super) runs: Vec<Run>,
-    pub(super) waits: Vec<Wait>,
-    pub(super) transfers: Vec<Transfer>,
+    /// The packed events of each observation that had any.
+    runs: Vec<Vec<u8>>,
+    waits: Vec<Vec<u8>>,
+    transfers: Vec<Vec<u8>>,
     pub(super) dropped: u64,
     pub(super) dropped_from: Option<u64>,
     /// The latest view of its processes.
@@ -224,17 +226,30 @@ impl Record {
 }
 
 impl NodeRecord {
-    fn add(&mut self, mut observation: Observation, now: u64) {
+    fn add(&mut self, observation: Observation, now: u64) {
         let cpu = observation.cpu_ns.saturating_sub(self.cpu_ns);
         self.busy_cores = cpu as f64 / observation.now.saturating_sub(self.observed).max(1) as f64;
         (self.cpu_ns, self.observed) = (observation.cpu_ns, observation.now);
         (self.heard_before, self.heard) = (self.heard, now);
         self.origin = self.origin.take().or(observation.origin);
-        self.runs.append(&mut observation.runs);
-        self.waits.append(&mut observation.waits);
-        self.transfers.append(&mut observation.transfers);
+        let any = |events: Vec<u8>| (!events.is_empty()).then_some(events);
+        self.runs.extend(any(observation.runs));
+        self.waits.extend(any(observation.waits));
+        self.transfers.extend(any(observation.transfers));
         add(&mut self.dropped, observation.dropped);
         self.dropped_from = self.dropped_from.or(observation.dropped_from);
+    }
+
+    pub(super) fn runs(&self) -> impl Iterator<Item = Run> {
+        self.runs.iter().flat_map(|bytes| unpack(bytes))
+    }
+
+    pub(super) fn waits(&self) -> impl Iterator<Item = Wait> {
+        self.waits.iter().flat_map(|bytes| unpack(bytes))
+    }
+
+    pub(super) fn transfers(&self) -> impl Iterator<Item = Transfer> {
+        self.transfers.iter().flat_map(|bytes| unpack(bytes))
     }
 
     /// When it turned its image into native code.

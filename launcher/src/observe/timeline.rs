@@ -1,10 +1,13 @@
 //! A run's events in order, on the launcher's clock.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
+use std::panic::resume_unwind;
 
-use occrun_proto::observe::{Occupation, Transfer};
+use occrun_proto::observe::{Doer, Occupation};
+use rustc_hash::FxHashMap;
 
-use super::record::Record;
+use super::record::{NodeRecord, Record};
 use super::subject::Party;
 use super::words;
 
@@ -44,54 +47,36 @@ pub(super) struct Moment {
 
 impl Timeline {
     pub(super) fn new(record: &Record) -> Self {
-        let mut messages = match_messages(record);
-        let shifts = align(&mut messages, record.nodes.len());
-        let (mut tracks, mut cut_off) = (BTreeMap::<Party, Vec<Slice>>::new(), Vec::new());
-        for (node, shift) in record.nodes.iter().zip(shifts) {
-            let time = |time| node.clock.launcher_time(time).saturating_add(shift);
-            let mut add = |processor: Option<i32>, start: u64, ns, occupation, site, link| {
-                tracks.entry(processor.into()).or_default().push(Slice {
-                    start: time(start),
-                    end: time(start.saturating_add(ns)),
-                    occupation,
-                    site,
-                    link,
-                });
-            };
-            for run in &node.runs {
-                add(
-                    run.processor,
-                    run.start,
-                    run.ns,
-                    Occupation::Computing,
-                    run.site,
-                    None,
-                );
-            }
-            for wait in node
-                .waits
-                .iter()
-                .filter(|w| w.occupation() != Occupation::Idle)
-            {
-                add(
-                    wait.processor,
-                    wait.start,
-                    wait.ns,
-                    wait.occupation(),
-                    wait.site,
-                    wait.link,
-                );
-            }
-            cut_off.push(node.dropped_from.map(time));
-        }
-        for track in tracks.values_mut() {
-            *track = flatten(std::mem::take(track));
-        }
-        Self {
-            tracks,
+        let ((messages, shifts), tracks) = std::thread::scope(|scope| {
+            let matching = scope.spawn(|| {
+                let mut messages = match_messages(record);
+                let shifts = align(&mut messages, record.nodes.len());
+                (messages, shifts)
+            });
+            let tracks: Vec<_> = record.nodes.iter().map(tracks).collect();
+            let matched = matching.join();
+            (matched.unwrap_or_else(|panic| resume_unwind(panic)), tracks)
+        });
+        let mut timeline = Self {
+            tracks: BTreeMap::new(),
             messages,
-            cut_off,
+            cut_off: Vec::new(),
+        };
+        for ((node, tracks), shift) in record.nodes.iter().zip(tracks).zip(shifts) {
+            let time = |time| node.clock.launcher_time(time).saturating_add(shift);
+            timeline.cut_off.push(node.dropped_from.map(time));
+            for (party, mut track) in tracks {
+                for slice in &mut track {
+                    slice.start = slice.start.saturating_add(shift);
+                    slice.end = slice.end.saturating_add(shift);
+                }
+                if let Some(other) = timeline.tracks.remove(&party) {
+                    track = flatten([other, track].concat());
+                }
+                timeline.tracks.insert(party, track);
+            }
         }
+        timeline
     }
 
     /// What is missing, if anything is.
@@ -107,43 +92,64 @@ impl Timeline {
     }
 }
 
+/// What each of a node's processors did.
+fn tracks(node: &NodeRecord) -> Vec<(Party, Vec<Slice>)> {
+    let mut tracks = FxHashMap::<Option<i32>, Vec<Slice>>::default();
+    let mut add = |doer: Doer, start: u64, ns: u64, occupation: Occupation, link: Option<u64>| {
+        tracks.entry(doer.processor).or_default().push(Slice {
+            start: node.clock.launcher_time(start),
+            end: node.clock.launcher_time(start.saturating_add(ns)),
+            occupation,
+            site: doer.site,
+            link,
+        });
+    };
+    for run in node.runs() {
+        add(run.doer, run.start, run.ns, Occupation::Computing, None);
+    }
+    for wait in node.waits().filter(|w| w.occupation != Occupation::Idle) {
+        add(wait.doer, wait.start, wait.ns, wait.occupation, wait.link);
+    }
+    let flat = |(processor, slices): (Option<i32>, _)| (processor.into(), flatten(slices));
+    tracks.into_iter().map(flat).collect()
+}
+
 /// A message is sent whole but taken an item at a time. It has arrived when its last byte has.
 fn match_messages(record: &Record) -> Vec<Message> {
-    type Ends<'a> = [Vec<(Moment, &'a Transfer)>; 2];
-    let mut links = BTreeMap::<u64, Ends<'_>>::new();
+    let mut links = BTreeMap::<u64, [Vec<(Moment, Range<u64>)>; 2]>::new();
     for (index, node) in record.nodes.iter().enumerate() {
-        for transfer in &node.transfers {
+        for transfer in node.transfers() {
             let moment = Moment {
                 node: index,
-                party: transfer.processor.into(),
+                party: transfer.doer.processor.into(),
                 time: node.clock.launcher_time(transfer.time),
-                site: transfer.site,
+                site: transfer.doer.site,
             };
+            let bytes = transfer.offset..transfer.offset.saturating_add(transfer.bytes);
             let ends = links.entry(transfer.link).or_default();
-            ends[usize::from(transfer.output)].push((moment, transfer));
+            ends[usize::from(transfer.output)].push((moment, bytes));
         }
     }
-    let end = |transfer: &Transfer| transfer.offset.saturating_add(transfer.bytes);
     let mut messages = Vec::new();
     for (link, [mut inputs, mut outputs]) in links {
-        inputs.sort_by_key(|(_, transfer)| transfer.offset);
-        outputs.sort_by_key(|(_, transfer)| transfer.offset);
+        inputs.sort_by_key(|(_, bytes)| bytes.start);
+        outputs.sort_by_key(|(_, bytes)| bytes.start);
         let name = record.link_names.get(&link).map(String::as_str);
         if outputs.is_empty() && matches!(name, Some("keyboard" | "fs")) {
-            messages.extend(inputs.iter().map(|&(received, input)| Message {
+            messages.extend(inputs.iter().map(|(received, input)| Message {
                 link,
-                bytes: input.bytes,
+                bytes: input.end - input.start,
                 sent: None,
-                received: Some(received),
+                received: Some(*received),
             }));
         }
         let mut inputs = inputs.into_iter().peekable();
         for (sent, output) in outputs {
-            while inputs.next_if(|(_, i)| end(i) < end(output)).is_some() {}
-            let input = inputs.peek().filter(|(_, i)| i.offset < end(output));
+            while inputs.next_if(|(_, i)| i.end < output.end).is_some() {}
+            let input = inputs.peek().filter(|(_, i)| i.start < output.end);
             messages.push(Message {
                 link,
-                bytes: output.bytes,
+                bytes: output.end - output.start,
                 sent: Some(sent),
                 received: input.map(|&(moment, _)| moment),
             });
@@ -155,7 +161,7 @@ fn match_messages(record: &Record) -> Vec<Message> {
 /// Gives how much later each node's times must be for no message to arrive before it is sent, and
 /// moves the messages. If the clocks wander too much for that, arrivals are put off one by one.
 fn align(messages: &mut [Message], nodes: usize) -> Vec<u64> {
-    let mut leads = HashMap::<(usize, usize), i64>::new();
+    let mut leads = FxHashMap::<(usize, usize), i64>::default();
     for (sent, received) in messages.iter().filter_map(|m| m.sent.zip(m.received)) {
         let lead = leads.entry((sent.node, received.node)).or_insert(i64::MIN);
         *lead = (*lead).max(sent.time.wrapping_sub(received.time) as i64);
@@ -195,18 +201,20 @@ fn flatten(mut slices: Vec<Slice>) -> Vec<Slice> {
         Occupation::Timer | Occupation::Idle => 3,
     };
     slices.sort_by_key(|slice| slice.start);
-    let (mut flat, mut open) = (Vec::<Slice>::new(), BTreeSet::<(u8, usize)>::new());
+    // The slices that have begun, by rank and then by age.
+    let (mut flat, mut open) = (Vec::<Slice>::new(), <[VecDeque<usize>; 4]>::default());
     let (mut next, mut now, mut shown) = (0, 0, None);
     loop {
         while let Some(slice) = slices.get(next).filter(|slice| slice.start <= now) {
-            open.insert((rank(slice), next));
+            open[rank(slice)].push_back(next);
             next += 1;
         }
-        while open.first().is_some_and(|&(_, top)| slices[top].end <= now) {
-            open.pop_first();
-        }
+        let top = open.iter_mut().find_map(|rank| {
+            while rank.pop_front_if(|top| slices[*top].end <= now).is_some() {}
+            rank.front().copied()
+        });
         let coming = slices.get(next).map(|slice| slice.start);
-        let Some(&(_, top)) = open.first() else {
+        let Some(top) = top else {
             match coming {
                 Some(start) => now = start,
                 None => return flat,

@@ -4,7 +4,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use occrun_proto::bytecode::ProcessorId;
 use occrun_proto::job::NodeId;
-use occrun_proto::observe::{LinkTotals, Observation, Occupation, SiteTotals, Transfer, Wait};
+use occrun_proto::observe::{
+    Doer, LinkTotals, Observation, Occupation, Packer, SiteTotals, Transfer, Wait,
+};
 use occrun_vm::{LinkId, ProcessId, Question, Want, Watcher};
 use rustc_hash::FxHashMap;
 
@@ -31,8 +33,8 @@ struct Books {
 
 #[derive(Debug)]
 struct Events {
-    waits: Vec<Wait>,
-    transfers: Vec<Transfer>,
+    waits: Packer,
+    transfers: Packer,
     wait_allowance: Allowance,
     transfer_allowance: Allowance,
 }
@@ -64,8 +66,8 @@ impl Ledger {
             sites: FxHashMap::default(),
             links: FxHashMap::default(),
             events: most_events.map(|most| Events {
-                waits: Vec::new(),
-                transfers: Vec::new(),
+                waits: Packer::default(),
+                transfers: Packer::default(),
                 wait_allowance: Allowance::new(most),
                 transfer_allowance: Allowance::new(most),
             }),
@@ -135,8 +137,8 @@ impl Ledger {
         observation.sites.extend(totals);
         books.drain_links(&mut observation.links);
         if let Some(events) = &mut books.events {
-            observation.waits = std::mem::take(&mut events.waits);
-            observation.transfers = std::mem::take(&mut events.transfers);
+            observation.waits = events.waits.take();
+            observation.transfers = events.transfers.take();
             events.wait_allowance.report(observation);
             events.transfer_allowance.report(observation);
         }
@@ -197,12 +199,11 @@ impl Books {
             && events.wait_allowance.spend(now)
         {
             let only_link = waiter.link.filter(|_| waiter.other_links.is_empty());
-            events.waits.push(Wait {
-                processor: waiter.processor.map(|id| id.0),
+            events.waits.push(&Wait {
+                doer: waiter.doer(),
                 start: waiter.since,
                 ns,
-                site: waiter.site,
-                occupation: waiter.occupation.into(),
+                occupation: waiter.occupation,
                 link: only_link.and_then(|id| Some(self.links.get(&id)?.key)),
             });
         }
@@ -228,10 +229,9 @@ impl Books {
         };
         let events = self.events.as_mut().filter(|_| last)?;
         events.transfer_allowance.spend(now).then(|| {
-            events.transfers.push(Transfer {
-                processor: waiter.processor.map(|id| id.0),
+            events.transfers.push(&Transfer {
+                doer: waiter.doer(),
                 time,
-                site: waiter.site,
                 link: link.key,
                 output,
                 offset,
@@ -242,6 +242,13 @@ impl Books {
 }
 
 impl Waiter {
+    fn doer(&self) -> Doer {
+        Doer {
+            processor: self.processor.map(|id| id.0),
+            site: self.site,
+        }
+    }
+
     fn new(now: u64, question: Question<'_>) -> Waiter {
         let mut other_links = Vec::new();
         let (occupation, link, item) = match question.want {

@@ -11,7 +11,7 @@ use std::time::Instant;
 
 use occrun_proto::job::Load;
 use occrun_proto::observe::{
-    Level, Observation, Occupation, Origin, ProcessorTotals, Run, SiteTotals,
+    Doer, Level, Observation, Occupation, Origin, Packer, ProcessorTotals, Run, SiteTotals,
 };
 use occrun_vm::{Machine, Options, Profiling};
 use rustix::time::{ClockId, clock_gettime};
@@ -114,16 +114,20 @@ impl Observer {
             .spans
             .last()
             .map_or(observation.now, |span| span.end);
+        let mut runs = Packer::default();
         for span in profile.spans {
             if self.runs.spend(span.end) {
-                observation.runs.push(Run {
-                    processor: span.processor.map(|id| id.0),
+                runs.push(&Run {
+                    doer: Doer {
+                        processor: span.processor.map(|id| id.0),
+                        site: span.site.map(|id| id.0),
+                    },
                     start: span.start,
                     ns: span.end - span.start,
-                    site: span.site.map(|id| id.0),
                 });
             }
         }
+        observation.runs = runs.take();
         self.runs.lose(profile.dropped_spans, latest);
         self.runs.report(observation);
     }

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use occrun_proto::bytecode::{
     ChannelDeclaration, Failure, Fault, FaultKind, FunctionId, PlacedParId, SiteId, Type, Value,
 };
+use rustc_hash::FxHashMap;
 
 use super::layout::{Home, UnitId};
 use super::link::Memory;
@@ -122,7 +123,7 @@ pub(crate) struct Code {
     pub(crate) tagged: bool,
     pub(super) header: u64,
     pub(super) points: Vec<Point>,
-    pub(super) points_by_address: HashMap<usize, usize>,
+    pub(super) points_by_address: FxHashMap<usize, usize>,
     pub(super) places: Vec<Place>,
     pub(super) units: Vec<UnitCode>,
     pub(super) roots: HashMap<FunctionId, UnitId>,
