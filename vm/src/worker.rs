@@ -359,6 +359,8 @@ impl<'m> Worker<'m> {
         self.context.attention.swap(0, Ordering::AcqRel);
         let ticks = machine.ticks.load(Ordering::Relaxed);
         let ticked = std::mem::replace(&mut self.seen_ticks, ticks) != ticks && current.is_some();
+        let computes = |process: &Process| matches!(process.action, Action::Preempted(_));
+        let was_computing = current.as_ref().is_some_and(computes);
         if let Some(process) = current {
             self.set_aside(process, ticked);
         }
@@ -371,10 +373,11 @@ impl<'m> Worker<'m> {
         } else {
             Access::Sole
         };
-        orders
-            .mail
-            .into_iter()
-            .for_each(|batch| self.queue().append(batch));
+        // What has been woken from outside goes before a computation, since others may wait on it.
+        let overtaken = (was_computing && !self.overdue).then(|| self.queue().take_all());
+        for batch in orders.mail.into_iter().chain(overtaken.flatten()) {
+            self.queue().append(batch);
+        }
         if ticked {
             machine.host.poll(machine, Poll::Tick);
             self.grain.start_sample();
