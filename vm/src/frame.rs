@@ -99,6 +99,11 @@ impl Frame {
         Some(Frame(self.up())).filter(|parent| parent.0 != 0)
     }
 
+    /// Its parent, that one's parent, and so on up to a root.
+    pub(crate) fn ancestors(self) -> impl Iterator<Item = Frame> {
+        std::iter::successors(self.parent(), |frame| frame.parent())
+    }
+
     /// The frame that the layout puts at this offset.
     pub(crate) fn child(self, offset: u64) -> Frame {
         Frame(self.0 + offset as usize)

@@ -226,11 +226,9 @@ impl Machine {
         Ok(())
     }
 
-    pub(crate) fn processor_of(&self, mut frame: Frame) -> Option<ProcessorId> {
-        while let Some(parent) = frame.parent() {
-            frame = parent;
-        }
-        lock(&self.roots).get(&frame.address())?.processor
+    pub(crate) fn processor_of(&self, frame: Frame) -> Option<ProcessorId> {
+        let root = frame.ancestors().last().unwrap_or(frame);
+        lock(&self.roots).get(&root.address())?.processor
     }
 
     /// Lets a process that the host held go on, its request done.

@@ -84,7 +84,7 @@ impl Process {
     /// Where the calls and `PAR`s that lead to it will go on, innermost first. See
     /// [`Machine::site_at`](crate::Machine::site_at).
     pub fn callers(&self) -> impl Iterator<Item = usize> {
-        std::iter::successors(self.frame.parent(), |frame| frame.parent()).map(Frame::resume)
+        self.frame.ancestors().map(Frame::resume)
     }
 
     /// The channel that it inputs from or outputs on, if it does either.

@@ -1,6 +1,6 @@
 //! What a worker does for a process that native code cannot do itself.
 
-use occrun_proto::bytecode::{Failure, FaultKind, SiteId};
+use occrun_proto::bytecode::{Failure, FaultKind};
 
 use crate::alternation::Alternation;
 use crate::context::Guards;
@@ -224,12 +224,6 @@ impl Worker<'_> {
         }
     }
 
-    /// The calls and `PAR`s that lead to a frame, innermost first.
-    fn calls(&self, frame: Frame) -> impl Iterator<Item = SiteId> {
-        let parents = std::iter::successors(frame.parent(), |frame| frame.parent());
-        parents.filter_map(|parent| self.machine.code.point_at(parent.resume())?.site)
-    }
-
     /// Makes a process fail at its request.
     fn invalid(&self, process: Process, kind: FaultKind) -> Option<Process> {
         let site = process.site()?;
@@ -263,7 +257,10 @@ impl Worker<'_> {
             return self.settle(process);
         }
         failure.processor = machine.processor_of(frame);
-        failure.calls.extend(self.calls(frame));
+        let calls = frame
+            .ancestors()
+            .filter_map(|call| machine.site_at(call.resume()));
+        failure.calls.extend(calls);
         let failure = (**failure).clone();
         self.ask(&process, |_| Want::Nothing);
         machine.host.failed(machine, failure);

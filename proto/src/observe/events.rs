@@ -28,12 +28,8 @@ impl Packer {
         let step = numbers[0].wrapping_sub(self.time) as i64;
         self.time = numbers[0];
         numbers[0] = ((step << 1) ^ (step >> 63)) as u64;
-        for mut number in numbers {
-            while number >= 0x80 {
-                self.bytes.push(number as u8 | 0x80);
-                number >>= 7;
-            }
-            self.bytes.push(number as u8);
+        for number in numbers {
+            varint(&mut self.bytes, number);
         }
     }
 
@@ -41,6 +37,16 @@ impl Packer {
     pub fn take(&mut self) -> Vec<u8> {
         std::mem::take(self).bytes
     }
+}
+
+/// Appends a number as a protobuf varint. prost's own encoder is not part of its public interface.
+#[inline(always)]
+pub fn varint(bytes: &mut Vec<u8>, mut value: u64) {
+    while value >= 0x80 {
+        bytes.push(value as u8 | 0x80);
+        value >>= 7;
+    }
+    bytes.push(value as u8);
 }
 
 /// The events that a [`Packer`] gave, as far as the bytes are whole.

@@ -7,5 +7,5 @@ mod generated {
     include!(concat!(env!("OUT_DIR"), "/occrun.observe.rs"));
 }
 
-pub use events::{Doer, Event, Packer, Run, Transfer, Wait, unpack};
+pub use events::{Doer, Event, Packer, Run, Transfer, Wait, unpack, varint};
 pub use generated::*;

@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use occrun_proto::observe::varint;
 use prost::Message as _;
 
 /// The types of field: a number, eight bytes, and a length with that many bytes.
@@ -200,15 +201,6 @@ impl<'a> Packets<'a> {
             }
         }
     }
-}
-
-#[inline(always)]
-fn varint(bytes: &mut Vec<u8>, mut value: u64) {
-    while value >= 0x80 {
-        bytes.push(value as u8 | 0x80);
-        value >>= 7;
-    }
-    bytes.push(value as u8);
 }
 
 #[cfg(test)]
