@@ -1,0 +1,1 @@
+//! Internal to occrun: the protocols of a job, as state machines.

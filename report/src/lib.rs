@@ -1,0 +1,1 @@
+//! Internal to occrun: reports, statistics, traces and drawings.

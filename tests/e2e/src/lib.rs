@@ -1,0 +1,1 @@
+//! Internal to occrun: the end-to-end tests and their harness.
