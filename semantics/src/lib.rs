@@ -1,14 +1,16 @@
 //! An executable semantics of occam, after Camilleri's "An operational semantics for occam"
 //! (Cambridge technical report 144, called "the report" here). It works on the checked tree, and
-//! shares no code with lowering or the VM.
+//! shares with the VM only the mathematical and text routines of `Intrinsic::apply`.
+//!
+//! This crate is internal to occrun, and its interface may change in any release.
 //!
 //! - [`statics`]: the report's section 5, which commands are well formed.
 //! - [`reference`]: its section 6, the labelled transitions. [`Rule`] names them.
 //! - [`explorer`]: every schedule of a program, for `occrun verify`.
 //! - [`trace`], [`steps`]: runs as a user reads them.
-//! - [`differential`]: generated programs, on which the runtime must agree with the reference.
 
-pub mod differential;
+#![forbid(unsafe_code)]
+
 pub mod explorer;
 mod meter;
 mod model;

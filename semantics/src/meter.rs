@@ -52,7 +52,7 @@ pub struct Progress {
 pub(crate) struct Meter<'a> {
     pub(crate) limits: Limits,
     pub(crate) progress: Progress,
-    pub(crate) watcher: Option<&'a mut dyn FnMut(Progress)>,
+    pub(crate) on_progress: Option<&'a mut dyn FnMut(Progress)>,
     start: Instant,
 }
 
@@ -64,7 +64,7 @@ impl Meter<'_> {
         Self {
             limits,
             progress: Progress::default(),
-            watcher: None,
+            on_progress: None,
             start: Instant::now(),
         }
     }
@@ -76,8 +76,8 @@ impl Meter<'_> {
             return Ok(());
         }
         let progress = self.read();
-        if let Some(watcher) = &mut self.watcher {
-            watcher(progress);
+        if let Some(on_progress) = &mut self.on_progress {
+            on_progress(progress);
         }
         match progress.elapsed > self.limits.time {
             true => Err(Limit::Time),

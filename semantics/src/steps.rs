@@ -3,8 +3,10 @@
 use std::io::{self, Write};
 
 use crate::reference::configuration::Control;
-use crate::reference::{Configuration, Doubt, Fault, Semantics, ThreadId, Transition};
-use crate::trace::{Event, Log, Scene, situation, table};
+use crate::reference::{
+    Configuration, Doubt, Event, Fault, Log, Scene, Semantics, ThreadId, Transition,
+};
+use crate::trace::{situation, table};
 use crate::{Limit, Limits, Model, Rule};
 
 /// How a run ends.
@@ -111,10 +113,10 @@ fn describe<'p>(
     rules.retain(|rule| !rule.is_auxiliary());
     rules.dedup();
     let rules = Vec::from_iter(rules.into_iter().map(Rule::name)).join(", ");
-    let place = format!("{}: {}", model.line(actor.span), model.source(actor.span));
+    let source = format!("{}: {}", model.line(actor.span), model.source(actor.span));
     let arrow = format!("--{label}-->");
     Ok(format!(
-        "{:<14} {place:<30} {arrow:<22} {rules}",
+        "{:<14} {source:<30} {arrow:<22} {rules}",
         actor.name
     ))
 }

@@ -16,8 +16,8 @@ use states::{StateId, States};
 pub use transcript::Output;
 use transcript::{Lengths, Transcript};
 
-use crate::reference::{Configuration, Doubt, Fault, Semantics, Transition};
-use crate::trace::{Log, Trace};
+use crate::reference::{Configuration, Doubt, Fault, Log, Semantics, Transition};
+use crate::trace::Trace;
 use crate::{Limit, Limits, Model, Progress};
 
 /// How many events at the end of a run are kept for its trace.
@@ -46,15 +46,15 @@ pub enum Verdict {
     Undecided(Doubt),
 }
 
-/// Explores the program. `watcher` is told often how far it has come.
+/// Explores the program. `on_progress` is told often how far it has come.
 pub fn verify<'p>(
     model: &'p Model,
     schedules: Schedules,
     limits: Limits,
-    watcher: &'p mut dyn FnMut(Progress),
+    on_progress: &'p mut dyn FnMut(Progress),
 ) -> (Verdict, Progress) {
     let (mut semantics, start) = Semantics::start(model, limits);
-    semantics.meter.watcher = Some(watcher);
+    semantics.meter.on_progress = Some(on_progress);
     let mut search = Search {
         scheduler: Scheduler {
             semantics,

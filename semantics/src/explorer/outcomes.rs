@@ -1,6 +1,7 @@
 //! Every way in which a small program can end.
 
 use std::collections::BTreeSet;
+use std::fmt;
 
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
@@ -76,5 +77,16 @@ fn outcome(model: &Model, configuration: &Configuration) -> Outcome {
         terminated: configuration.has_ended(),
         faults: faults.collect(),
         is_in_doubt: configuration.doubt().is_some(),
+    }
+}
+
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "\"{}\", then ", self.screen.escape_ascii())?;
+        match (self.terminated, self.faults.is_empty()) {
+            (true, _) => write!(f, "termination"),
+            (false, true) => write!(f, "deadlock"),
+            (false, false) => write!(f, "errors at (line, bytes written) {:?}", self.faults),
+        }
     }
 }

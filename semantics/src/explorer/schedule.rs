@@ -106,12 +106,12 @@ impl<'p> Scheduler<'p> {
         let runnable = configuration.live();
         let runnable = runnable.filter(|(_, thread)| semantics.can_proceed(configuration, thread));
         self.semantics.woken = runnable.map(|(id, _)| id).collect();
-        self.settle(configuration)
+        self.run_rounds(configuration)
     }
 
     /// Runs rounds, in each of which every thread that can go on has a turn. Brent's method tells
     /// when they have come back to an earlier configuration.
-    fn settle(&mut self, configuration: &mut Configuration<'p>) -> Result<Rest, Limit> {
+    fn run_rounds(&mut self, configuration: &mut Configuration<'p>) -> Result<Rest, Limit> {
         let mut round = Vec::new();
         let (mut earlier, mut looks) = (None, 0_u64);
         let mut last_look = self.semantics.meter.progress.steps;

@@ -7,11 +7,10 @@ use occrun_compiler::tree::{
     Call, Callee, Choice, Element, Par, Process, ProcessKind, RoutineBody, Values,
 };
 
-use super::Step;
 use super::configuration::{Control, Frame, Node, Thread, ThreadId};
 use super::halt::{Fallible, doubt, fault};
 use super::store::Datum;
-use crate::trace::Event;
+use super::{Event, Step};
 use crate::{Limit, Rule};
 
 impl<'p> Step<'_, 'p> {
@@ -166,18 +165,18 @@ impl<'p> Step<'_, 'p> {
             && let Some(ty) = target.ty.scalar()
         {
             let word = self.word(&values[0])?;
-            let place = self.locate(target)?;
-            self.write_word(place, ty, word);
+            let location = self.locate(target)?;
+            self.write_word(location, ty, word);
         } else {
             let values = self.values(values)?;
-            let mut places = Vec::new();
+            let mut locations = Vec::new();
             for (target, value) in targets.iter().zip(&values) {
-                let place = self.locate(target)?;
-                value.has_lengths(&self.lengths(place, &target.ty), target.span)?;
-                places.push(place);
+                let location = self.locate(target)?;
+                value.has_lengths(&self.lengths(location, &target.ty), target.span)?;
+                locations.push(location);
             }
-            for (place, value) in places.into_iter().zip(values) {
-                self.write(place, &value.cells);
+            for (location, value) in locations.into_iter().zip(values) {
+                self.write(location, &value.cells);
             }
         }
         self.close(scope);

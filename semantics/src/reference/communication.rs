@@ -13,7 +13,7 @@ use super::Step;
 use super::configuration::{Channel, Control, Frame, Node, Offer, Request, ThreadId};
 use super::expression::scalar_type;
 use super::halt::{Fallible, doubt, fault};
-use super::store::{Cell, Datum, Place, decode, encode, known};
+use super::store::{Cell, Datum, Location, decode, encode, known};
 use crate::Rule;
 
 /// What the keyboard gives after its input, and what asks the screen to flush.
@@ -25,7 +25,7 @@ pub(crate) enum Device {
     Keyboard,
     /// A position in [`super::Configuration::output`].
     Screen(usize),
-    /// The toolset's host server.
+    /// The server behind `hostio.lib`.
     Server,
 }
 
@@ -61,17 +61,17 @@ impl<'p> Step<'_, 'p> {
             match item {
                 OutputItem::Value(value) => {
                     let datum = self.datum(value)?;
-                    if let Datum::Stored(place) = datum {
-                        self.obey(place, &value.ty, expected.get(position), value.span)?;
+                    if let Datum::Stored(location) = datum {
+                        self.obey(location, &value.ty, expected.get(position), value.span)?;
                     }
                     self.append(datum, &value.ty, &mut message);
                 }
                 OutputItem::Counted { count, array } => {
-                    let (length, place) = (self.decide(count)?, self.stored(array)?);
-                    let place = first_components(place, length, count.span)?;
-                    self.obey(place, &array.ty, expected.get(position), array.span)?;
+                    let (length, location) = (self.decide(count)?, self.stored(array)?);
+                    let location = first_components(location, length, count.span)?;
+                    self.obey(location, &array.ty, expected.get(position), array.span)?;
                     message.extend(encode(scalar_type(&count.ty), Some(length)));
-                    self.append(Datum::Stored(place), &array.ty, &mut message);
+                    self.append(Datum::Stored(location), &array.ty, &mut message);
                 }
             }
         }
@@ -91,16 +91,16 @@ impl<'p> Step<'_, 'p> {
     /// Holds an array's open lengths to the protocol.
     fn obey(
         &mut self,
-        place: Place,
+        location: Location,
         ty: &Type,
         expected: Option<&ProtocolItem>,
         span: Span,
     ) -> Fallible<()> {
         match expected {
-            Some(ProtocolItem::Value(wanted)) => self.conform(place, ty, wanted, span).map(drop),
+            Some(ProtocolItem::Value(wanted)) => self.conform(location, ty, wanted, span).map(drop),
             Some(ProtocolItem::Counted { component, .. }) if component.component().is_some() => {
                 let wanted = Type::array(None, component.clone());
-                self.conform(place, ty, &wanted, span).map(drop)
+                self.conform(location, ty, &wanted, span).map(drop)
             }
             _ => Ok(()),
         }
@@ -158,8 +158,8 @@ impl<'p> Step<'_, 'p> {
             }
             Input::Time { timer, target } => {
                 self.locate(timer)?;
-                let place = self.locate(target)?;
-                self.write_word(place, scalar_type(&target.ty), None);
+                let location = self.locate(target)?;
+                self.write_word(location, scalar_type(&target.ty), None);
                 self.by(Rule::Time);
             }
             Input::Delay { timer, time } => {
@@ -317,30 +317,31 @@ impl<'p> Step<'_, 'p> {
         expected: Option<&ProtocolItem>,
         stream: &[Cell],
     ) -> Fallible<Option<usize>> {
-        let (start, target, place) = match item {
+        let (start, target, location) = match item {
             InputItem::Variable(target) => (0, target, self.locate(target)?),
             InputItem::Counted { count, array } => {
                 let ty = scalar_type(&count.ty);
                 let Some(cells) = stream.get(..ty.size() as usize) else {
                     return Ok(None);
                 };
-                let (length, place) = (known(decode(ty, cells), count.span)?, self.locate(count)?);
-                self.write(place, cells);
-                let place = first_components(self.locate(array)?, length, count.span)?;
-                (cells.len(), array, place)
+                let (length, location) =
+                    (known(decode(ty, cells), count.span)?, self.locate(count)?);
+                self.write(location, cells);
+                let location = first_components(self.locate(array)?, length, count.span)?;
+                (cells.len(), array, location)
             }
         };
-        self.obey(place, &target.ty, expected, target.span)?;
-        let end = start + self.size(place, &target.ty) as usize;
+        self.obey(location, &target.ty, expected, target.span)?;
+        let end = start + self.size(location, &target.ty) as usize;
         let Some(cells) = stream.get(start..end) else {
             return Ok(None);
         };
-        self.write(place, cells);
+        self.write(location, cells);
         Ok(Some(end))
     }
 }
 
-fn first_components(mut array: Place, count: i64, span: Span) -> Fallible<Place> {
+fn first_components(mut array: Location, count: i64, span: Span) -> Fallible<Location> {
     if !(0..=array.length.into()).contains(&count) {
         let message = format!("count of {count} for an array of {}", array.length);
         return fault(span, message);

@@ -8,7 +8,7 @@ use occrun_compiler::tree::{
 
 use super::Step;
 use super::halt::{Fallible, doubt, fault};
-use super::store::{CHANNEL, Datum, Place, base_cells, cells};
+use super::store::{CHANNEL, Datum, Location, base_cells, cells};
 use crate::Rule;
 
 /// The values of a replicator's index.
@@ -59,8 +59,11 @@ impl<'p> Step<'_, 'p> {
                 ..
             } => {
                 self.by(Rule::Def);
-                let place = self.stored(value)?;
-                (name, self.retyped(*name, place, &value.ty, lengths, span)?)
+                let location = self.stored(value)?;
+                (
+                    name,
+                    self.retyped(*name, location, &value.ty, lengths, span)?,
+                )
             }
             SpecificationKind::Abbreviate {
                 name,
@@ -69,14 +72,16 @@ impl<'p> Step<'_, 'p> {
                 lengths,
             } => {
                 self.by(Rule::Abbreviation);
-                let place = self.locate(element)?;
+                let location = self.locate(element)?;
                 let align = program[*name].ty.align();
-                if align > element.ty.align() && !place.offset.is_multiple_of(align) {
+                if align > element.ty.align() && !location.offset.is_multiple_of(align) {
                     return fault(span, format!("this is not aligned to {align} bytes"));
                 }
                 let datum = match view {
-                    View::Same => self.seen_as(*name, Datum::Stored(place), &element.ty, span)?,
-                    View::Retyped => self.retyped(*name, place, &element.ty, lengths, span)?,
+                    View::Same => {
+                        self.seen_as(*name, Datum::Stored(location), &element.ty, span)?
+                    }
+                    View::Retyped => self.retyped(*name, location, &element.ty, lengths, span)?,
                 };
                 (name, datum)
             }
@@ -98,19 +103,19 @@ impl<'p> Step<'_, 'p> {
     pub(super) fn declare(&mut self, name: NameId) -> Fallible<()> {
         let ty = &self.world.model.program[name].ty;
         let size = cells(ty).expect("a declaration leaves no length open");
-        let place = self.allocate(size, ty)?;
+        let location = self.allocate(size, ty)?;
         if let Type::Channel(_) = ty.base() {
             self.by(Rule::Chan);
-            let offsets = place.offset..place.offset + size as u32;
+            let offsets = location.offset..location.offset + size as u32;
             for offset in offsets.step_by(CHANNEL.size() as usize) {
-                let channel = Place::identity(self.id, offset);
-                let one = Place::new(place.area, offset, ty.base());
+                let channel = Location::identity(self.id, offset);
+                let one = Location::new(location.area, offset, ty.base());
                 self.write_word(one, CHANNEL, Some(channel.0));
             }
         } else {
             self.by(Rule::Var);
         }
-        self.this.bindings.push((name, Datum::Stored(place)));
+        self.this.bindings.push((name, Datum::Stored(location)));
         Ok(())
     }
 
@@ -118,16 +123,16 @@ impl<'p> Step<'_, 'p> {
     fn seen_as(&mut self, name: NameId, datum: Datum, ty: &Type, span: Span) -> Fallible<Datum> {
         let own = &self.world.model.program[name].ty;
         Ok(match datum {
-            Datum::Stored(place) => Datum::Stored(self.conform(place, ty, own, span)?),
+            Datum::Stored(location) => Datum::Stored(self.conform(location, ty, own, span)?),
             word => word,
         })
     }
 
-    /// What `name` stands for when it retypes or reshapes what lies at `place`.
+    /// What `name` stands for when it retypes or reshapes what lies at `location`.
     fn retyped(
         &mut self,
         name: NameId,
-        place: Place,
+        location: Location,
         from: &Type,
         computed: &'p [ComputedLength],
         span: Span,
@@ -146,7 +151,7 @@ impl<'p> Step<'_, 'p> {
         };
         // Timers and ports take no room, so they are counted.
         let unit = |ty: &Type| base_cells(ty).max((!ty.is_data()).into());
-        let size = product(unit(from), &mut self.lengths(place, from).into_iter());
+        let size = product(unit(from), &mut self.lengths(location, from).into_iter());
         let fixed = product(unit(ty), &mut lengths.iter().copied().flatten());
         let open = match lengths.contains(&None) {
             true => size.checked_div(fixed).unwrap_or(0),
@@ -156,7 +161,7 @@ impl<'p> Step<'_, 'p> {
             return misfit();
         }
         let lengths: Vec<u32> = lengths.iter().map(|it| it.unwrap_or(open as u32)).collect();
-        Ok(Datum::Stored(self.shaped(place, ty, &lengths)))
+        Ok(Datum::Stored(self.shaped(location, ty, &lengths)))
     }
 
     /// `c[n/X′][X/X″][chi/chi′]`. Binding the formals has the effect of that substitution.

@@ -5,7 +5,7 @@ use occrun_compiler::tree::{Element, ElementKind, Expression, NameId, Type};
 use super::Step;
 use super::configuration::Channel;
 use super::halt::{Fallible, fault};
-use super::store::{CHANNEL, Datum, Place, cells, decode, known, same_length};
+use super::store::{CHANNEL, Datum, Location, cells, decode, known, same_length};
 
 impl<'p> Step<'_, 'p> {
     /// No two declarations share a [`NameId`] and nothing recurses, so the latest binding is the
@@ -44,9 +44,9 @@ impl<'p> Step<'_, 'p> {
     }
 
     #[inline]
-    pub(super) fn locate(&mut self, element: &'p Element) -> Fallible<Place> {
+    pub(super) fn locate(&mut self, element: &'p Element) -> Fallible<Location> {
         match self.denote(element)? {
-            Datum::Stored(place) => Ok(place),
+            Datum::Stored(location) => Ok(location),
             word => self.materialise(word, &element.ty),
         }
     }
@@ -54,8 +54,8 @@ impl<'p> Step<'_, 'p> {
     /// `γ(chi)`
     pub(super) fn channel(&mut self, element: &'p Element) -> Fallible<Channel> {
         let scope = self.scope();
-        let place = self.locate(element)?;
-        let identity = decode(CHANNEL, self.read(place));
+        let location = self.locate(element)?;
+        let identity = decode(CHANNEL, self.read(location));
         self.close(scope);
         known(identity, element.span).map(Channel)
     }
@@ -65,41 +65,41 @@ impl<'p> Step<'_, 'p> {
         array: &'p Element,
         index: &'p Expression,
         whole: &Element,
-    ) -> Fallible<Place> {
-        let (place, index) = (self.locate(array)?, self.decide(index)?);
-        if !(0..place.length.into()).contains(&index) {
-            let message = format!("subscript {index} of an array of {}", place.length);
+    ) -> Fallible<Location> {
+        let (location, index) = (self.locate(array)?, self.decide(index)?);
+        if !(0..location.length.into()).contains(&index) {
+            let message = format!("subscript {index} of an array of {}", location.length);
             return fault(whole.span, message);
         }
-        let offset = place.offset + (index as u64 * self.stride(place, &whole.ty)) as u32;
-        let part = Place::new(place.area, offset, &whole.ty);
+        let offset = location.offset + (index as u64 * self.stride(location, &whole.ty)) as u32;
+        let part = Location::new(location.area, offset, &whole.ty);
         Ok(match cells(&whole.ty) {
             Some(_) => part,
             None => {
-                let lengths = self.lengths(place, &array.ty);
+                let lengths = self.lengths(location, &array.ty);
                 self.shaped(part, &whole.ty, &lengths[1..])
             }
         })
     }
 
-    fn rarer_element(&mut self, element: &'p Element) -> Fallible<Place> {
+    fn rarer_element(&mut self, element: &'p Element) -> Fallible<Location> {
         let ty = &element.ty;
         match &element.kind {
             ElementKind::Field { record, field } => {
                 let Type::Record(layout) = &record.ty else {
                     unreachable!("only a record has fields");
                 };
-                let place = self.locate(record)?;
-                let offset = place.offset + layout.fields[*field].offset;
-                Ok(Place::new(place.area, offset, ty))
+                let location = self.locate(record)?;
+                let offset = location.offset + layout.fields[*field].offset;
+                Ok(Location::new(location.area, offset, ty))
             }
             ElementKind::Segment {
                 array,
                 start,
                 count,
             } => {
-                let (mut place, start) = (self.locate(array)?, self.decide(start)?);
-                let length = i64::from(place.length);
+                let (mut location, start) = (self.locate(array)?, self.decide(start)?);
+                let length = i64::from(location.length);
                 let count = match count {
                     Some(count) => self.decide(count)?,
                     None => length - start,
@@ -109,25 +109,25 @@ impl<'p> Step<'_, 'p> {
                         format!("segment FROM {start} FOR {count} of an array of {length}");
                     return fault(element.span, message);
                 }
-                let stride = self.stride(place, ty.component().unwrap_or(ty));
-                place.offset += (start as u64 * stride) as u32;
-                place.length = count as u32;
-                Ok(place)
+                let stride = self.stride(location, ty.component().unwrap_or(ty));
+                location.offset += (start as u64 * stride) as u32;
+                location.length = count as u32;
+                Ok(location)
             }
             ElementKind::Table(parts) => {
                 let (mut channels, mut lengths) = (Vec::new(), Vec::new());
                 for part in parts {
-                    let place = self.locate(part)?;
-                    let own = self.lengths(place, &part.ty);
+                    let location = self.locate(part)?;
+                    let own = self.lengths(location, &part.ty);
                     for (&wanted, &given) in lengths.iter().zip(&own) {
                         same_length(wanted, given, part.span)?;
                     }
                     lengths = own;
-                    self.append(Datum::Stored(place), &part.ty, &mut channels);
+                    self.append(Datum::Stored(location), &part.ty, &mut channels);
                 }
                 lengths.insert(0, parts.len() as u32);
-                let place = self.hold(&channels, ty)?;
-                Ok(self.shaped(place, ty, &lengths))
+                let location = self.hold(&channels, ty)?;
+                Ok(self.shaped(location, ty, &lengths))
             }
             ElementKind::Value(value) => self.stored(value),
             ElementKind::Name(_) | ElementKind::Subscript { .. } => self.locate(element),

@@ -15,7 +15,7 @@ use super::Step;
 use super::arithmetic::{self, Outcome};
 use super::configuration::{Control, Frame, Node};
 use super::halt::{Fallible, doubt, fault};
-use super::store::{Area, Cell, Datum, Place, UNKNOWN, Word, decode, known, same_length};
+use super::store::{Area, Cell, Datum, Location, UNKNOWN, Word, decode, known, same_length};
 use crate::Rule;
 
 /// A value that no longer depends on the store.
@@ -59,9 +59,9 @@ impl<'p> Step<'_, 'p> {
                 let scope = self.scope();
                 let (rule, word) = match self.denote(element)? {
                     Datum::Word(word) => (Rule::Constant, word),
-                    Datum::Stored(place) => (
+                    Datum::Stored(location) => (
                         Rule::Variable,
-                        decode(scalar_type(&element.ty), self.read(place)),
+                        decode(scalar_type(&element.ty), self.read(location)),
                     ),
                 };
                 self.by(rule);
@@ -119,8 +119,8 @@ impl<'p> Step<'_, 'p> {
             }
             ExpressionKind::Size(array) => Some(self.locate(array)?.length.into()),
             ExpressionKind::BytesIn(array) => {
-                let place = self.locate(array)?;
-                Some(self.size(place, &array.ty) as i64)
+                let location = self.locate(array)?;
+                Some(self.size(location, &array.ty) as i64)
             }
             _ => decode(ty, &self.computed(expression)?.cells),
         };
@@ -135,29 +135,29 @@ impl<'p> Step<'_, 'p> {
             _ if ty.scalar().is_some() => Datum::Word(self.word(expression)?),
             ExpressionKind::Element(element) => self.denote(element)?,
             ExpressionKind::Constant(Constant::Bytes(bytes)) => {
-                Datum::Stored(Place::new(self.constant(bytes), 0, ty))
+                Datum::Stored(Location::new(self.constant(bytes), 0, ty))
             }
             _ => {
                 let value = self.computed(expression)?;
-                let place = self.hold(&value.cells, ty)?;
-                Datum::Stored(self.shaped(place, ty, &value.lengths))
+                let location = self.hold(&value.cells, ty)?;
+                Datum::Stored(self.shaped(location, ty, &value.lengths))
             }
         })
     }
 
     /// Any value, in the store.
-    pub(super) fn stored(&mut self, expression: &'p Expression) -> Fallible<Place> {
+    pub(super) fn stored(&mut self, expression: &'p Expression) -> Fallible<Location> {
         let datum = self.datum(expression)?;
         self.materialise(datum, &expression.ty)
     }
 
-    pub(super) fn materialise(&mut self, datum: Datum, ty: &Type) -> Fallible<Place> {
+    pub(super) fn materialise(&mut self, datum: Datum, ty: &Type) -> Fallible<Location> {
         match datum {
-            Datum::Stored(place) => Ok(place),
+            Datum::Stored(location) => Ok(location),
             Datum::Word(word) => {
-                let place = self.allocate(scalar_type(ty).size().into(), ty)?;
-                self.write_word(place, scalar_type(ty), word);
-                Ok(place)
+                let location = self.allocate(scalar_type(ty).size().into(), ty)?;
+                self.write_word(location, scalar_type(ty), word);
+                Ok(location)
             }
         }
     }
@@ -174,7 +174,7 @@ impl<'p> Step<'_, 'p> {
         let datum = self.datum(expression)?;
         self.append(datum, &expression.ty, &mut cells);
         let lengths = match datum {
-            Datum::Stored(place) => self.lengths(place, &expression.ty),
+            Datum::Stored(location) => self.lengths(location, &expression.ty),
             Datum::Word(_) => Vec::new(),
         };
         self.close(scope);

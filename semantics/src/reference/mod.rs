@@ -2,7 +2,7 @@
 //!
 //! There is a module for each of the report's transition systems: `expression` (with `arithmetic`
 //! and `element`), `declaration`, and `command` (with `communication` and `alternation`). Each use
-//! of a rule is marked `self.by(Rule::…)`.
+//! of a rule is marked `self.by(Rule::…)`. `event` and `scene` log a run in the program's own names.
 
 pub(crate) mod alternation;
 pub(crate) mod arithmetic;
@@ -11,8 +11,10 @@ pub(crate) mod communication;
 pub(crate) mod configuration;
 mod declaration;
 mod element;
+mod event;
 mod expression;
 mod halt;
+mod scene;
 pub(crate) mod store;
 
 use std::collections::HashMap;
@@ -27,12 +29,15 @@ use alternation::Senders;
 use communication::Device;
 use configuration::{Channel, Control, Frame, Node, Thread};
 pub use configuration::{Configuration, ThreadId};
+pub use event::Event;
+pub(crate) use event::Log;
 pub use halt::{Doubt, Fault};
 use halt::{Fallible, Halt};
-use store::{CHANNEL, Cell, Place};
+pub use scene::Actor;
+pub(crate) use scene::Scene;
+use store::{CHANNEL, Cell, Location};
 
 use crate::meter::Meter;
-use crate::trace::{Event, Log};
 use crate::{Limit, Limits, Model, Rule};
 
 /// A step that a configuration can take. A communication counts as a step of its input.
@@ -122,7 +127,7 @@ impl<'p> Semantics<'p> {
     }
 
     pub(crate) fn device(&self, channel: Channel) -> Option<Device> {
-        let first = Place::identity(ThreadId::MAIN, 0);
+        let first = Location::identity(ThreadId::MAIN, 0);
         let position = (channel.0 - first.0) as usize / CHANNEL.size() as usize;
         self.devices.get(position).copied()
     }

@@ -28,7 +28,7 @@ pub(crate) fn known(word: Word, span: Span) -> Fallible<i64> {
 
 /// A location, with the lengths that its type may leave open.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Place {
+pub(crate) struct Location {
     pub(crate) area: Area,
     pub(crate) offset: u32,
     /// Of an array.
@@ -48,10 +48,10 @@ pub(crate) enum Area {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Datum {
     Word(Word),
-    Stored(Place),
+    Stored(Location),
 }
 
-impl Place {
+impl Location {
     /// All of something whose type leaves nothing open.
     #[inline]
     pub(crate) fn new(area: Area, offset: u32, ty: &Type) -> Self {
@@ -142,7 +142,7 @@ impl<'p> Step<'_, 'p> {
     }
 
     /// New locations that are not set. They last until the present scope closes.
-    pub(super) fn allocate(&mut self, cells: u64, ty: &Type) -> Fallible<Place> {
+    pub(super) fn allocate(&mut self, cells: u64, ty: &Type) -> Fallible<Location> {
         /// A store is measured against the limit each time that it passes a multiple of this.
         const GRAIN: u64 = 1 << 16;
         let offset = self.this.store.len().next_multiple_of(4) as u64;
@@ -155,70 +155,70 @@ impl<'p> Step<'_, 'p> {
             self.world.meter.afford(self.rest.size() + bytes)?;
         }
         self.this.store.resize(end as usize, UNKNOWN);
-        Ok(Place::new(Area::Thread(self.id), offset as u32, ty))
+        Ok(Location::new(Area::Thread(self.id), offset as u32, ty))
     }
 
     /// A new location that holds `cells`.
-    pub(super) fn hold(&mut self, cells: &[Cell], ty: &Type) -> Fallible<Place> {
-        let place = self.allocate(cells.len() as u64, ty)?;
-        self.write(place, cells);
-        Ok(place)
+    pub(super) fn hold(&mut self, cells: &[Cell], ty: &Type) -> Fallible<Location> {
+        let location = self.allocate(cells.len() as u64, ty)?;
+        self.write(location, cells);
+        Ok(location)
     }
 
-    /// The store from `place` on.
+    /// The store from `location` on.
     #[inline]
-    pub(super) fn read(&self, place: Place) -> &[Cell] {
-        let area = match place.area {
+    pub(super) fn read(&self, location: Location) -> &[Cell] {
+        let area = match location.area {
             Area::Thread(owner) => &self.thread(owner).store,
             Area::Constant(index) => &self.world.constants[index as usize],
         };
-        &area[place.offset as usize..]
+        &area[location.offset as usize..]
     }
 
     #[inline]
-    fn cells_mut(&mut self, place: Place) -> &mut [Cell] {
-        let thread = match place.area {
+    fn cells_mut(&mut self, location: Location) -> &mut [Cell] {
+        let thread = match location.area {
             Area::Thread(owner) if owner == self.id => &mut *self.this,
             Area::Thread(owner) => self.rest.thread_mut(owner),
             Area::Constant(_) => unreachable!("the checker lets nothing change a constant"),
         };
-        &mut thread.store[place.offset as usize..]
+        &mut thread.store[location.offset as usize..]
     }
 
-    pub(super) fn write(&mut self, place: Place, cells: &[Cell]) {
-        self.cells_mut(place)[..cells.len()].copy_from_slice(cells);
+    pub(super) fn write(&mut self, location: Location, cells: &[Cell]) {
+        self.cells_mut(location)[..cells.len()].copy_from_slice(cells);
     }
 
     #[inline]
-    pub(super) fn write_word(&mut self, place: Place, ty: Scalar, word: Word) {
-        let pairs = self.cells_mut(place).iter_mut().zip(encode(ty, word));
+    pub(super) fn write_word(&mut self, location: Location, ty: Scalar, word: Word) {
+        let pairs = self.cells_mut(location).iter_mut().zip(encode(ty, word));
         pairs.for_each(|(cell, value)| *cell = value);
     }
 
     /// Adds the bytes of a value to `out`.
     pub(super) fn append(&self, datum: Datum, ty: &Type, out: &mut Vec<Cell>) {
         match (datum, ty.scalar()) {
-            (Datum::Stored(place), _) => {
-                out.extend_from_slice(&self.read(place)[..self.size(place, ty) as usize]);
+            (Datum::Stored(location), _) => {
+                out.extend_from_slice(&self.read(location)[..self.size(location, ty) as usize]);
             }
             (Datum::Word(word), Some(scalar)) => out.extend(encode(scalar, word)),
             (Datum::Word(_), None) => unreachable!("only a scalar is a word"),
         }
     }
 
-    /// How many cells lie at `place`.
-    pub(super) fn size(&self, place: Place, ty: &Type) -> u64 {
+    /// How many cells lie at `location`.
+    pub(super) fn size(&self, location: Location, ty: &Type) -> u64 {
         match ty.component() {
-            Some(component) => u64::from(place.length) * self.stride(place, component),
+            Some(component) => u64::from(location.length) * self.stride(location, component),
             None => base_cells(ty),
         }
     }
 
-    /// How many cells each component of the array at `place` takes.
+    /// How many cells each component of the array at `location` takes.
     #[inline]
-    pub(super) fn stride(&self, place: Place, component: &Type) -> u64 {
+    pub(super) fn stride(&self, location: Location, component: &Type) -> u64 {
         cells(component).unwrap_or_else(|| {
-            let lengths = self.world.shapes[place.inner as usize].iter();
+            let lengths = self.world.shapes[location.inner as usize].iter();
             lengths.fold(base_cells(component), |size, &length| {
                 size.saturating_mul(length.into())
             })
@@ -226,21 +226,21 @@ impl<'p> Step<'_, 'p> {
     }
 
     /// Outermost first.
-    pub(super) fn lengths(&self, place: Place, ty: &Type) -> Vec<u32> {
+    pub(super) fn lengths(&self, location: Location, ty: &Type) -> Vec<u32> {
         let Some(component) = ty.component() else {
             return Vec::new();
         };
-        let mut lengths = vec![place.length];
+        let mut lengths = vec![location.length];
         match cells(component) {
             Some(_) => lengths.extend(component.dimensions().into_iter().flatten()),
-            None => lengths.extend(&self.world.shapes[place.inner as usize]),
+            None => lengths.extend(&self.world.shapes[location.inner as usize]),
         }
         lengths
     }
 
     /// The same location as a `ty` of these lengths.
-    pub(super) fn shaped(&mut self, place: Place, ty: &Type, lengths: &[u32]) -> Place {
-        let mut shaped = Place::new(place.area, place.offset, ty);
+    pub(super) fn shaped(&mut self, location: Location, ty: &Type, lengths: &[u32]) -> Location {
+        let mut shaped = Location::new(location.area, location.offset, ty);
         if let (Some(component), [length, inner @ ..]) = (ty.component(), lengths) {
             shaped.length = *length;
             if cells(component).is_none() {
@@ -254,23 +254,23 @@ impl<'p> Step<'_, 'p> {
     #[inline]
     pub(super) fn conform(
         &mut self,
-        place: Place,
+        location: Location,
         from: &Type,
         to: &Type,
         span: Span,
-    ) -> Fallible<Place> {
+    ) -> Fallible<Location> {
         let (Some(given), Type::Array { length, component }) = (from.component(), to) else {
-            return Ok(place);
+            return Ok(location);
         };
-        same_length(length.unwrap_or(place.length), place.length, span)?;
+        same_length(length.unwrap_or(location.length), location.length, span)?;
         if cells(given).is_some() && cells(component).is_some() {
-            return Ok(place);
+            return Ok(location);
         }
-        let lengths = self.lengths(place, from);
+        let lengths = self.lengths(location, from);
         for (wanted, &given) in to.dimensions().into_iter().zip(&lengths) {
             same_length(wanted.unwrap_or(given), given, span)?;
         }
-        Ok(self.shaped(place, to, &lengths))
+        Ok(self.shaped(location, to, &lengths))
     }
 }
 

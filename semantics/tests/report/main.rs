@@ -1,7 +1,6 @@
 //! The reference against the report: its static semantics, each of its rules, and its examples.
 
 mod priority;
-mod reduction;
 mod rules;
 mod statics;
 

@@ -1,7 +1,8 @@
 //! The Compose file, with daemons that are found through their service's name.
 
+use occrun_e2e::{Occrun, program, repository};
+
 use crate::docker::IMAGE;
-use crate::harness::{Occrun, program, repository};
 use crate::unique_name;
 
 struct Project(String);

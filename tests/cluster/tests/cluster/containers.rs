@@ -1,11 +1,11 @@
 //! Three daemons in containers, and a launcher in a fourth.
 
+use occrun_e2e::{eventually, repository};
 use testcontainers::ImageExt;
 use testcontainers::core::WaitFor;
 use testcontainers::runners::SyncRunner;
 
 use crate::docker::{Site, Started, inspect, outcome, processes};
-use crate::harness::{eventually, repository};
 use crate::{expected, sh};
 
 struct Cluster {

@@ -1,9 +1,9 @@
 //! What the container tests share: the image, a private network and a cluster key.
 
+use occrun_e2e::{Folder, eventually, occrun, program};
 use testcontainers::core::{AccessMode, Mount};
 use testcontainers::{Container, ContainerRequest, GenericImage, ImageExt};
 
-use crate::harness::{Folder, eventually, occrun, program};
 use crate::{sh, unique_name};
 
 /// Built by .ci/steps/cluster, with deploy/docker/build.sh.

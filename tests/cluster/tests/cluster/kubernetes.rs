@@ -1,12 +1,12 @@
 //! The Kustomize base, without an API server: it is rendered and validated, and its pods are run as
 //! containers with their own arguments, variables, mounts, limits, security settings and probes.
 
+use occrun_e2e::{eventually, program, repository};
 use serde_json::Value;
 use testcontainers::ImageExt;
 use testcontainers::runners::SyncRunner;
 
 use crate::docker::{Site, Started, inspect, outcome};
-use crate::harness::{eventually, program, repository};
 use crate::sh;
 
 fn render() -> String {
@@ -124,7 +124,7 @@ fn get(pod: &Started, container: &Value, port: &Value, path: &str) -> Option<Str
 #[ignore = "needs Docker, kubectl and promtool"]
 fn the_base_fits_the_schemas() {
     let validate = |yaml: String| {
-        let folder = crate::harness::Folder::new();
+        let folder = occrun_e2e::Folder::new();
         program("kubernetes-validate", ["--strict"])
             .arg(folder.write("all.yaml", yaml))
             .run()

@@ -1,10 +1,6 @@
 //! Tests on several hosts: network namespaces and containers that the tests make themselves, with
 //! no route to anywhere else.
 
-#[allow(dead_code, reason = "these tests use a part of it")]
-#[path = "../../../../launcher/tests/e2e/harness.rs"]
-mod harness;
-
 mod addresses;
 mod compose;
 mod containers;
@@ -18,7 +14,7 @@ mod systemd;
 
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use harness::{program, repository};
+use occrun_e2e::{program, repository};
 
 /// Runs a shell script that must succeed, and gives its output.
 #[track_caller]

@@ -4,9 +4,9 @@
 
 use std::ffi::OsStr;
 
+use occrun_e2e::{Folder, Occrun, Running, binary, eventually, occrun, program, repository};
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::harness::{BINARY, Folder, Occrun, Running, eventually, occrun, program, repository};
 use crate::{expected, sh, unique_name};
 
 pub(crate) const LAUNCHER: u8 = 9;
@@ -88,7 +88,7 @@ impl Network {
     }
 
     pub(crate) fn daemon(&self, host: u8, flags: &[&str]) -> Running {
-        let command = self.on(host, [BINARY, "daemon", "--key-file=cluster.key"]);
+        let command = self.on(host, [binary(), "daemon", "--key-file=cluster.key"]);
         let daemon = command.args(flags).start();
         daemon.stderr.wait_for("listening on");
         daemon
@@ -108,7 +108,7 @@ impl Network {
     }
 
     pub(crate) fn job(&self, program: &str) -> Occrun {
-        let command = self.on(LAUNCHER, [BINARY, "--hosts=cluster.toml"]);
+        let command = self.on(LAUNCHER, [binary(), "--hosts=cluster.toml"]);
         command.arg(repository("tests").join(program))
     }
 

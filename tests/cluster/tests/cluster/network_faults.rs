@@ -3,10 +3,10 @@
 use std::thread::sleep;
 use std::time::Duration;
 
+use occrun_e2e::{Running, repository};
 use rustix::process::{Signal, kill_process};
 
 use crate::assert_every_tick;
-use crate::harness::{Running, repository};
 use crate::network::{LAUNCHER, Network, SWITCH};
 
 fn three_daemons() -> (Network, [Running; 3]) {

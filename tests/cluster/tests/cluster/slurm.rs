@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
+use occrun_e2e::{Occrun, Running, binary, eventually, repository};
 use rustix::process::Signal;
 
-use crate::harness::{BINARY, Occrun, Running, eventually, repository};
 use crate::network::{LAUNCHER, Network};
 use crate::{expected, sh};
 
@@ -61,7 +61,7 @@ impl Slurm {
     }
 
     fn on(&self, host: u8, words: &[&str]) -> Occrun {
-        let binaries = Path::new(BINARY).parent().unwrap().display();
+        let binaries = Path::new(binary()).parent().unwrap().display();
         let path = format!("{binaries}:{}", std::env::var("PATH").unwrap());
         let config = self.network.folder.path().join("slurm.conf");
         self.network

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
+use occrun_e2e::{Occrun, Running, binary};
 use rustix::process::Signal;
 
 use crate::expected;
-use crate::harness::{BINARY, Occrun, Running};
 use crate::network::{LAUNCHER, Network, SWITCH};
 
 /// Hosts `one` and `two`, whose login scripts print, and whose home folders have awkward names.
@@ -89,7 +89,7 @@ fn home(host: u8) -> String {
 #[ignore = "needs root and OpenSSH"]
 fn the_binary_is_uploaded_only_where_it_is_missing() {
     let lab = Lab::new();
-    lab.install(1, "occrun", BINARY);
+    lab.install(1, "occrun", binary());
     lab.install(2, "occrun", "/bin/false");
     let said = lab.farm();
     assert!(
@@ -125,7 +125,8 @@ fn a_hostfile_gives_hosts_and_threads() {
     lab.network
         .folder
         .write("hosts", "one slots=3\ntwo slots=2\nlocalhost slots=1\n");
-    let command = |name| lab.configured(lab.network.on(LAUNCHER, [BINARY, name, "--hosts=hosts"]));
+    let command =
+        |name| lab.configured(lab.network.on(LAUNCHER, [binary(), name, "--hosts=hosts"]));
     let shape = command("run").arg(crate::repository("tests/faults/shape.occ"));
     assert_eq!(shape.run().success(), "nodes 3\nthreads 6\n");
     assert_eq!(

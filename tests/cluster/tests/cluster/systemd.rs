@@ -1,6 +1,7 @@
 //! The unit is checked, and its command run, but not under systemd itself.
 
-use crate::harness::{BINARY, program, repository};
+use occrun_e2e::{binary, program, repository};
+
 use crate::network::Network;
 
 #[test]
@@ -8,7 +9,7 @@ use crate::network::Network;
 fn the_unit_is_valid_and_its_command_serves_a_job() {
     let network = Network::new(1);
     let unit = std::fs::read_to_string(repository("deploy/systemd/occrun.service")).unwrap();
-    let unit = unit.replace("/usr/local/bin/occrun", BINARY);
+    let unit = unit.replace("/usr/local/bin/occrun", binary());
     let file = network.folder.write("occrun.service", &unit);
     let check = program("systemd-analyze", ["verify", "--man=no"])
         .arg(file)

@@ -1,0 +1,18 @@
+//! End-to-end tests of the `occrun` binary. Their data is in the top-level `tests` folder.
+
+mod admission;
+mod command_line;
+mod daemons;
+mod examples;
+mod faults;
+mod formats;
+mod generation;
+mod language;
+mod library;
+mod links;
+mod observe;
+mod reduction;
+mod samples;
+mod scheduler;
+mod terminal;
+mod verify;
