@@ -5,66 +5,45 @@
 //! that has a declaration above an inner `PLACED PAR` becomes a plain `PAR`.
 
 use crate::tree::{
-    Alternative, Choice, Input, Par, ParId, ParKind, Process, ProcessKind, Program, RoutineBody,
-    SpecificationKind,
+    Element, Expression, Par, ParId, ParKind, Process, ProcessKind, Program, Role,
+    SpecificationKind, VisitorMut,
 };
 
 pub(crate) fn hoist_links(program: &mut Program) {
-    // The front end counts up from zero, so new constructs count down.
-    let mut next = ParId(u32::MAX);
+    // The type check numbers its `PAR`s up from zero, so new ones are numbered down from the top.
+    let mut hoister = Hoister {
+        next: ParId(u32::MAX),
+    };
     for routine in &mut program.routines {
-        if let RoutineBody::Process(body) = &mut routine.body {
-            process(body, &mut next);
-        }
+        hoister.walk_routine_body(&mut routine.body);
     }
-    process(&mut program.main, &mut next);
+    hoister.visit_process(&mut program.main);
 }
 
-fn process(this: &mut Process, next: &mut ParId) {
-    match &mut this.kind {
-        ProcessKind::Seq(processes) => processes.iter_mut().for_each(|inner| process(inner, next)),
-        ProcessKind::ReplicatedSeq(_, body)
-        | ProcessKind::While(_, body)
-        | ProcessKind::Processor { body, .. }
-        | ProcessKind::Block(_, body) => process(body, next),
-        ProcessKind::If(choices) => choices.iter_mut().for_each(|inner| choice(inner, next)),
-        ProcessKind::Case(case) => {
-            let bodies = case.options.iter_mut().map(|option| &mut option.body);
-            bodies
-                .chain(&mut case.otherwise)
-                .for_each(|body| process(body, next));
-        }
-        ProcessKind::Alt { alternatives, .. } => {
-            alternatives
-                .iter_mut()
-                .for_each(|inner| alternative(inner, next));
-        }
-        ProcessKind::Input(inner) => input(inner, next),
-        ProcessKind::Par(par) => {
-            par.branches
-                .iter_mut()
-                .for_each(|branch| process(branch, next));
-            if par.kind == ParKind::Placed
-                && par
-                    .branches
-                    .iter()
-                    .any(|branch| !can_flatten(branch, false))
-            {
-                par.kind = ParKind::Plain;
-                par.branches
-                    .iter_mut()
-                    .for_each(|branch| enclose(branch, next));
+struct Hoister {
+    /// The id of the next `PAR` that is added.
+    next: ParId,
+}
+
+impl VisitorMut for Hoister {
+    fn visit_par(&mut self, par: &mut Par) {
+        self.walk_par(par);
+        let flattens = |branch| can_flatten(branch, false);
+        if par.kind == ParKind::Placed && !par.branches.iter().all(flattens) {
+            par.kind = ParKind::Plain;
+            for branch in &mut par.branches {
+                enclose(branch, &mut self.next);
             }
         }
-        ProcessKind::Skip
-        | ProcessKind::Stop
-        | ProcessKind::Assign { .. }
-        | ProcessKind::Output { .. }
-        | ProcessKind::PortOutput { .. }
-        | ProcessKind::Call(_) => {}
     }
+
+    // An expression or an element never holds a `PAR`.
+    fn visit_expression(&mut self, _: &mut Expression) {}
+
+    fn visit_element(&mut self, _: &mut Element, _: Role) {}
 }
 
+/// Whether a branch can be merged into its `PLACED PAR` without repeating a declaration.
 fn can_flatten(branch: &Process, below_declaration: bool) -> bool {
     match &branch.kind {
         ProcessKind::Block(specifications, inner) => {
@@ -99,49 +78,5 @@ fn enclose(branch: &mut Process, next: &mut ParId) {
         };
         branch.kind = ProcessKind::Par(par.into());
         next.0 -= 1;
-    }
-}
-
-fn choice(this: &mut Choice, next: &mut ParId) {
-    match this {
-        Choice::Guarded(_, body) => process(body, next),
-        Choice::Nested(choices) => choices.iter_mut().for_each(|inner| choice(inner, next)),
-        Choice::Replicated(_, inner) | Choice::Block(_, inner) => choice(inner, next),
-    }
-}
-
-fn alternative(this: &mut Alternative, next: &mut ParId) {
-    match this {
-        Alternative::Guarded(guarded) => {
-            guarded
-                .input
-                .iter_mut()
-                .for_each(|inner| input(inner, next));
-            process(&mut guarded.body, next);
-        }
-        Alternative::Nested { alternatives, .. } => {
-            alternatives
-                .iter_mut()
-                .for_each(|inner| alternative(inner, next));
-        }
-        Alternative::Replicated(_, inner) | Alternative::Block(_, inner) => {
-            alternative(inner, next)
-        }
-    }
-}
-
-fn input(this: &mut Input, next: &mut ParId) {
-    match this {
-        Input::Channel { during, .. } => during.iter_mut().for_each(|body| process(body, next)),
-        Input::Variant { variants, .. } => {
-            for variant in variants {
-                variant
-                    .during
-                    .iter_mut()
-                    .chain([&mut variant.body])
-                    .for_each(|body| process(body, next));
-            }
-        }
-        Input::Time { .. } | Input::Delay { .. } | Input::Port { .. } => {}
     }
 }

@@ -10,12 +10,14 @@
 mod expression;
 mod process;
 mod types;
+mod visit;
 
 use std::ops::Index;
 
 pub use expression::*;
 pub use process::*;
 pub use types::*;
+pub use visit::{Role, Visitor, VisitorMut};
 
 use crate::{SourceMap, Span};
 
