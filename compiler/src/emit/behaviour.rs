@@ -8,11 +8,11 @@ use crate::ir::{Construct, Label, Shape, Statement};
 
 /// The most statements that may run between two polls: about a millisecond's worth.
 const UNPOLLED_STATEMENTS: u64 = 4 << 20;
-/// So many statements make the cost of one poll vanish.
+/// The statements in a batch of trips: enough to make the cost of its one poll negligible.
 const BATCH_STATEMENTS: u64 = 1 << 16;
-/// A trip that may be longer than this might as well poll.
+/// A loop whose trip may run more statements than this polls on every trip, at little cost.
 const SHORT_TRIP: u64 = 256;
-/// So few trips do not repay any preparation.
+/// A loop of at most this many trips gets no copies of the values that it reads from outside.
 const FEW_TRIPS: u64 = 8;
 
 /// What running some code may involve.
@@ -53,46 +53,26 @@ impl Behaviours {
 
     /// Whether the process may be suspended in this instruction, with its registers in its frame.
     pub(super) fn blocks(&self, instruction: &Instruction) -> bool {
-        use Instruction as I;
-        match instruction {
-            I::Call { function, .. } => self.0[function.index()].blocks,
-            I::OutputBytes { .. }
-            | I::InputBytes { .. }
-            | I::Now { .. }
-            | I::Delay { .. }
-            | I::AltStart { .. }
-            | I::Par { .. }
-            | I::Place { .. }
-            | I::MemoryMap { .. } => true,
-            _ => meets_scheduler(instruction),
-        }
+        instruction.may_block(|callee| self.0[callee.index()].blocks)
     }
 }
 
-/// Whether the VM lets other processes in here, so that a loop around it needs no poll.
-fn meets_scheduler(instruction: &Instruction) -> bool {
-    use Instruction as I;
-    matches!(
-        instruction,
-        I::Output { .. } | I::Input { .. } | I::AltWait { .. } | I::Yield { .. }
-    )
-}
-
-pub(super) fn study(
+/// What a procedure may do, and what each of its loops may.
+pub(super) fn analyse(
     code: &[Statement],
     callees: &Behaviours,
 ) -> (Behaviour, HashMap<Label, LoopBehaviour>) {
-    let mut study = Study {
+    let mut analysis = PollAnalysis {
         callees,
         loops: HashMap::new(),
         jumps: HashSet::new(),
         depths: HashMap::new(),
         outermost: usize::MAX,
     };
-    (study.region(code, None).0, study.loops)
+    (analysis.region(code, None).0, analysis.loops)
 }
 
-struct Study<'a> {
+struct PollAnalysis<'a> {
     callees: &'a Behaviours,
     loops: HashMap<Label, LoopBehaviour>,
     /// The targets of the jumps seen so far.
@@ -103,21 +83,21 @@ struct Study<'a> {
     outermost: usize,
 }
 
-impl Study<'_> {
-    /// Also tells whether the region meets the scheduler before any jump to `label`.
+impl PollAnalysis<'_> {
+    /// Also tells whether the region has an instruction that polls before any jump to `label`.
     fn region(&mut self, region: &[Statement], label: Option<Label>) -> (Behaviour, bool) {
         let mut total = Behaviour::default();
-        let mut meets = false;
+        let mut polls_itself = false;
         for statement in region {
             if let Statement::Do(instruction) = statement {
                 let repeated = label.is_some_and(|label| self.jumps.contains(&label));
-                meets |= !repeated && meets_scheduler(instruction);
+                polls_itself |= !repeated && instruction.polls();
             }
             let part = self.statement(statement);
             total.blocks |= part.blocks;
             total.work = total.work.saturating_add(part.work);
         }
-        (total, meets)
+        (total, polls_itself)
     }
 
     fn statement(&mut self, statement: &Statement) -> Behaviour {
@@ -163,7 +143,7 @@ impl Study<'_> {
         let depth = self.depths.len();
         self.depths.insert(construct.label, depth);
         let earlier = std::mem::replace(&mut self.outermost, depth);
-        let (trip, meets) = self.region(&construct.body, Some(construct.label));
+        let (trip, polls_itself) = self.region(&construct.body, Some(construct.label));
         let leaves_early = self.outermost < depth;
         self.outermost = self.outermost.min(earlier);
         self.depths.remove(&construct.label);
@@ -173,7 +153,7 @@ impl Study<'_> {
         let total = trip.work.saturating_mul(trips.most);
         let is_tight = !trip.blocks && trip.work <= SHORT_TRIP;
         let (polls, work) = match construct.shape {
-            _ if meets => (Polls::Never, trip.work),
+            _ if polls_itself => (Polls::Never, trip.work),
             _ if total <= BATCH_STATEMENTS => (Polls::Never, total),
             Shape::For(..) if is_tight => (
                 Polls::InBatches(BATCH_STATEMENTS / trip.work),

@@ -34,7 +34,7 @@ impl Emitter<'_> {
         self.schedule.enter_loop(preheader, behaviour);
         let registers = &self.targets[&construct.label].registers;
         for (carried, &reg) in construct.carried.iter().zip(registers) {
-            self.schedule.place_here(carried.current, reg);
+            self.schedule.record_here(carried.current, reg);
         }
         self.loop_sites.push(site);
         let within = (!behaviour.blocks).then_some(site);
@@ -131,7 +131,7 @@ impl Emitter<'_> {
         self.continue_in(head);
         self.enter_loop(construct, site, preheader);
         let counted = self.graph.resize(ty, counter.index);
-        self.schedule.place_here(counted, index);
+        self.schedule.record_here(counted, index);
         if wide {
             let (op, to) = (Conversion::Narrow, self.define(counter.index));
             let from = index;
@@ -180,7 +180,7 @@ impl Emitter<'_> {
             then: full,
             otherwise: end,
         });
-        let (op, to, from) = (UnaryOp::Settle, stop, stop);
+        let (op, to, from) = (UnaryOp::LoopCopy, stop, stop);
         self.push(Instruction::Unary { op, to, from });
         (block, stop)
     }

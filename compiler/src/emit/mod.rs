@@ -18,7 +18,7 @@ use values::Schedule;
 
 /// Makes a function of a procedure. `callees` covers every procedure that it calls.
 pub(crate) fn emit(procedure: Procedure, callees: &Behaviours) -> (Function, Behaviour) {
-    let (behaviour, loops) = behaviour::study(&procedure.code, callees);
+    let (behaviour, loops) = behaviour::analyse(&procedure.code, callees);
     let mut emitter = Emitter {
         function: Function {
             name: procedure.name,
@@ -65,9 +65,9 @@ struct Emitter<'a> {
     callees: &'a Behaviours,
     loops: HashMap<Label, LoopBehaviour>,
     current: BlockId,
-    /// The code at hand can only fail.
+    /// The code that is being emitted leads only to a run-time error.
     cold: bool,
-    /// Of the loops around the code at hand.
+    /// The site of each loop around the code that is being emitted.
     loop_sites: Vec<SiteId>,
     /// For each open loop, its site unless it can block.
     within: Vec<Option<SiteId>>,
@@ -77,7 +77,7 @@ struct Emitter<'a> {
 }
 
 /// Whether control goes through a region to its failure, with no branch on the way.
-fn is_doomed(region: &[Statement]) -> bool {
+fn always_fails(region: &[Statement]) -> bool {
     let is_straight = |statement: &Statement| match statement {
         Statement::Construct(inner) => {
             let mut regions = inner.body.iter().flat_map(Statement::regions);
@@ -137,7 +137,7 @@ impl Emitter<'_> {
         let (from, start) = (self.current, self.block());
         self.current = start;
         let was_cold = self.cold;
-        self.cold |= is_doomed(region);
+        self.cold |= always_fails(region);
         self.function.blocks[start.index()].cold = self.cold;
         self.region(region);
         self.cold = was_cold;

@@ -1,4 +1,4 @@
-//! Gives each value that is needed a place in the code.
+//! Gives each value that is needed a position in the code.
 //!
 //! A value is computed where it is first needed, and moved out of loops in which it does not
 //! change. But a register that lives across a blocking instruction costs bytes in every frame, so
@@ -21,7 +21,7 @@ pub(super) struct Scope(usize);
 
 /// Where a value has been computed.
 #[derive(Clone, Copy)]
-struct Placed {
+struct Computed {
     reg: Reg,
     scope: Scope,
     /// How many loops are around it.
@@ -42,12 +42,12 @@ struct OpenLoop {
     /// The least depth that a value from inside it may move to.
     floor: usize,
     /// Its own copies of integers from outside, if it runs long enough to want them.
-    settled: Option<HashMap<Value, Reg>>,
+    copies: Option<HashMap<Value, Reg>>,
 }
 
 #[derive(Default)]
 pub(super) struct Schedule {
-    placed: Vec<Option<Placed>>,
+    computed: Vec<Option<Computed>>,
     recipes: Vec<Recipe>,
     scope: Scope,
     /// For each scope after the outermost, whether it has ended.
@@ -80,7 +80,7 @@ impl Schedule {
             preheader,
             scope: self.scope,
             floor,
-            settled: (behaviour.is_long && !blocks).then(HashMap::new),
+            copies: (behaviour.is_long && !blocks).then(HashMap::new),
         });
         self.epoch += u64::from(blocks);
     }
@@ -93,7 +93,7 @@ impl Schedule {
         self.epoch += 1;
     }
 
-    pub(super) fn place_here(&mut self, value: Value, reg: Reg) {
+    pub(super) fn record_here(&mut self, value: Value, reg: Reg) {
         self.place(value, reg, self.loops.len());
     }
 
@@ -101,27 +101,27 @@ impl Schedule {
         self.loops.last().map_or(0, |inner| inner.floor)
     }
 
-    fn place(&mut self, value: Value, reg: Reg, depth: usize) -> Placed {
+    fn place(&mut self, value: Value, reg: Reg, depth: usize) -> Computed {
         let scope = self
             .loops
             .get(depth)
             .map_or(self.scope, |outside| outside.scope);
-        let placed = Placed {
+        let computed = Computed {
             reg,
             scope,
             depth,
             epoch: self.epoch,
         };
-        if self.placed.len() <= value.index() {
-            self.placed.resize(value.index() + 1, None);
+        if self.computed.len() <= value.index() {
+            self.computed.resize(value.index() + 1, None);
         }
-        self.placed[value.index()] = Some(placed);
-        placed
+        self.computed[value.index()] = Some(computed);
+        computed
     }
 
-    fn find(&self, value: Value) -> Option<Placed> {
-        let placed = (*self.placed.get(value.index())?)?;
-        (placed.scope.0 == 0 || !self.closed[placed.scope.0 - 1]).then_some(placed)
+    fn find(&self, value: Value) -> Option<Computed> {
+        let computed = (*self.computed.get(value.index())?)?;
+        (computed.scope.0 == 0 || !self.closed[computed.scope.0 - 1]).then_some(computed)
     }
 }
 
@@ -129,36 +129,36 @@ impl Emitter<'_> {
     /// A register for a value that is about to be set.
     pub(super) fn define(&mut self, value: Value) -> Reg {
         let reg = self.register(self.graph.ty(value));
-        self.schedule.place_here(value, reg);
+        self.schedule.record_here(value, reg);
         reg
     }
 
     /// A register that holds the value here.
     pub(super) fn value(&mut self, value: Value) -> Reg {
-        let placed = self.compute(value);
-        self.settled(value, placed, self.schedule.loops.len())
+        let computed = self.compute(value);
+        self.register_in_loop(value, computed, self.schedule.loops.len())
     }
 
     /// The register by which code inside `depth` loops reads a value.
-    fn settled(&mut self, value: Value, placed: Placed, depth: usize) -> Reg {
+    fn register_in_loop(&mut self, value: Value, computed: Computed, depth: usize) -> Reg {
         let ty = self.graph.ty(value);
         let is_variable = ty.range().is_some() && self.graph.as_int(value).is_none();
-        if placed.depth >= depth || !is_variable {
-            return placed.reg;
+        if computed.depth >= depth || !is_variable {
+            return computed.reg;
         }
         let inner = &mut self.schedule.loops[depth - 1];
-        let Some(copies) = &mut inner.settled else {
-            return placed.reg;
+        let Some(copies) = &mut inner.copies else {
+            return computed.reg;
         };
         if self.cold {
-            return *copies.get(&value).unwrap_or(&placed.reg);
+            return *copies.get(&value).unwrap_or(&computed.reg);
         }
         *copies.entry(value).or_insert_with(|| {
-            let (op, to) = (UnaryOp::Settle, Reg(self.function.registers.len() as u32));
+            let (op, to) = (UnaryOp::LoopCopy, Reg(self.function.registers.len() as u32));
             self.function.registers.push(ty);
             let (preheader, from) = (
                 &mut self.function.blocks[inner.preheader.index()],
-                placed.reg,
+                computed.reg,
             );
             (preheader.instructions).push(Instruction::Unary { op, to, from });
             to
@@ -228,25 +228,25 @@ impl Emitter<'_> {
         (!several && recipe.operations <= CHEAP_OPERATIONS).then_some(recipe)
     }
 
-    fn compute(&mut self, value: Value) -> Placed {
-        if let Some(placed) = self.schedule.find(value)
-            && (placed.epoch == self.schedule.epoch || !self.is_cheap(value))
+    fn compute(&mut self, value: Value) -> Computed {
+        if let Some(computed) = self.schedule.find(value)
+            && (computed.epoch == self.schedule.epoch || !self.is_cheap(value))
         {
-            return placed;
+            return computed;
         }
         let mut depth = self.schedule.floor();
         let to = self.register(self.graph.ty(value));
         let mut operands = Vec::new();
         let mut instruction = self.operation(value, to, &mut |emitter, operand| {
-            let placed = emitter.compute(operand);
-            depth = depth.max(placed.depth);
-            operands.push((operand, placed));
-            placed.reg
+            let computed = emitter.compute(operand);
+            depth = depth.max(computed.depth);
+            operands.push((operand, computed));
+            computed.reg
         });
         instruction.for_each_read_mut(|reg| {
             let found = operands.iter().find(|operand| operand.1.reg == *reg);
-            let &(operand, placed) = found.expect("it is an operand");
-            *reg = self.settled(operand, placed, depth);
+            let &(operand, computed) = found.expect("it is an operand");
+            *reg = self.register_in_loop(operand, computed, depth);
         });
         let block = self
             .schedule

@@ -31,8 +31,8 @@ impl Lowering<'_> {
     /// A routine's parameters and then its free names.
     fn signature(&self, id: RoutineId) -> Vec<(NameId, Passing)> {
         let parameters = self.program[id].parameters.iter();
-        let parameters = parameters.map(|name| (*name, self.survey.changed.contains(name)));
-        let free = self.survey.free[id.0 as usize]
+        let parameters = parameters.map(|name| (*name, self.escapes.changed.contains(name)));
+        let free = self.escapes.free[id.0 as usize]
             .iter()
             .map(|(&name, &changed)| (name, changed));
         parameters
@@ -47,7 +47,7 @@ impl Lowering<'_> {
             name.kind,
             NameKind::Value | NameKind::ValueParameter | NameKind::Index
         );
-        let in_place = name.kind == NameKind::Declared && !self.survey.tabled.contains(&id);
+        let in_place = name.kind == NameKind::Declared && !self.escapes.tabled.contains(&id);
         match (name.ty.base(), scalar_type(&name.ty)) {
             (tree::Type::Timer, _) => Passing::Nothing,
             (tree::Type::Channel(_), _) if name.ty.component().is_none() || in_place => {
@@ -55,7 +55,7 @@ impl Lowering<'_> {
             }
             (tree::Type::Channel(_), _) => Passing::Table,
             (_, Some(ty)) if is_value => Passing::In(ty),
-            (_, Some(ty)) if !self.survey.addressed.contains(&id) => {
+            (_, Some(ty)) if !self.escapes.addressed.contains(&id) => {
                 if changed {
                     Passing::InOut(ty)
                 } else {

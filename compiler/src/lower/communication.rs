@@ -52,7 +52,7 @@ impl Lowering<'_> {
             unreachable!("the checker allows only a channel here")
         };
         let place = self.element(element);
-        let untyped = **protocol == Protocol::Any || self.survey.untyped.contains(protocol);
+        let untyped = **protocol == Protocol::Any || self.escapes.untyped.contains(protocol);
         Channel {
             word: self.word(&place),
             protocol,

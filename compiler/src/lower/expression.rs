@@ -136,8 +136,8 @@ impl Lowering<'_> {
                     self.jump_when(left, truth, label);
                     self.jump_when(right, truth, label);
                 } else {
-                    let settled = self.code.begin();
-                    self.jump_when(left, !truth, settled);
+                    let decided = self.code.begin();
+                    self.jump_when(left, !truth, decided);
                     self.jump_when(right, truth, label);
                     self.code.end(Shape::Block);
                 }

@@ -9,12 +9,12 @@ mod call;
 mod communication;
 mod conversion;
 mod element;
+mod escape;
 mod expression;
 mod parallel;
 mod placed;
 mod process;
 mod specification;
-mod survey;
 mod workspace;
 
 use std::collections::{BTreeMap, HashMap};
@@ -29,7 +29,7 @@ use crate::ir::{Builder, Op, Procedure, Statement, Value};
 use crate::tree::{self, NameId, RoutineId, Scalar};
 use crate::{Analysis, Diagnostic, Span};
 use element::{Place, Storage};
-use survey::Survey;
+use escape::EscapeAnalysis;
 use workspace::Workspace;
 
 /// A program whose code is in the intermediate form.
@@ -49,7 +49,7 @@ pub(crate) fn lower(
     analysis: &Analysis,
     error_mode: ErrorMode,
 ) -> Result<Lowered, Vec<Diagnostic>> {
-    let survey = Survey::of(program, analysis);
+    let escapes = EscapeAnalysis::of(program, analysis);
     let image = Image {
         error_mode,
         usage_checked: analysis.usage_checked,
@@ -58,7 +58,7 @@ pub(crate) fn lower(
     let mut lowering = Lowering {
         program,
         analysis,
-        survey: &survey,
+        escapes: &escapes,
         output: Lowered {
             procedures: Vec::new(),
             image,
@@ -74,7 +74,7 @@ pub(crate) fn lower(
         names: HashMap::new(),
         workspace: Workspace::default(),
     };
-    for id in (0..program.routines.len()).filter(|&id| survey.called[id]) {
+    for id in (0..program.routines.len()).filter(|&id| escapes.called[id]) {
         lowering.routine(RoutineId(id as u32));
     }
     lowering.entry();
@@ -88,7 +88,7 @@ pub(crate) fn lower(
 struct Lowering<'a> {
     program: &'a tree::Program,
     analysis: &'a Analysis,
-    survey: &'a Survey,
+    escapes: &'a EscapeAnalysis,
     output: Lowered,
     errors: Vec<Diagnostic>,
     functions: HashMap<RoutineId, FunctionId>,

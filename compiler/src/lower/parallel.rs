@@ -14,19 +14,19 @@ use crate::Span;
 use crate::ir::{Op, Value, Variable};
 use crate::tree::{Expression, NameId, Par, ParKind, ProcessKind};
 
-/// How a branch comes by one of its parent's values.
+/// How a branch gets one of its parent's values.
 #[derive(Clone, Copy)]
-enum Inherited {
+enum Capture {
     /// An operation that means the same in any procedure, plus a constant.
     Fixed(Type, Op, i64),
     /// The contents of this offset in the parent's locals.
     Slot(Type, u64),
 }
 
-/// What a parent hands to the branches of one `PAR`.
+/// What the branches of one `PAR` take from their parent.
 #[derive(Default)]
-struct Legacy {
-    values: HashMap<Value, Inherited>,
+struct Captures {
+    values: HashMap<Value, Capture>,
     /// The variables that a branch changes, with the slots that they come back in.
     lent: Vec<(Variable, Type, u64)>,
     branches: Vec<Branch>,
@@ -40,15 +40,15 @@ impl Lowering<'_> {
         if par.replicator.is_none() && par.branches.len() < 2 {
             return par.branches.iter().for_each(|branch| self.process(branch));
         }
-        let mut legacy = Legacy::default();
-        self.branches(par, &mut legacy);
+        let mut captures = Captures::default();
+        self.branches(par, &mut captures);
         let (prioritised, site) = (par.kind == ParKind::Priority, self.site(span));
         self.code.run(Instruction::Par {
-            branches: legacy.branches,
+            branches: captures.branches,
             prioritised,
             site,
         });
-        for (variable, ty, slot) in legacy.lent {
+        for (variable, ty, slot) in captures.lent {
             let address = self.code.local(slot);
             let value = self.code.load(ty, address);
             self.code.set(variable, value);
@@ -56,7 +56,7 @@ impl Lowering<'_> {
     }
 
     /// A plain `PAR` directly inside another adds its branches to the outer one's.
-    fn branches(&mut self, par: &Par, legacy: &mut Legacy) {
+    fn branches(&mut self, par: &Par, captures: &mut Captures) {
         let indices = par
             .replicator
             .as_ref()
@@ -73,8 +73,8 @@ impl Lowering<'_> {
         };
         for (position, branch) in par.branches.iter().enumerate() {
             match &branch.kind {
-                ProcessKind::Par(inner) if merges(inner) => self.branches(inner, legacy),
-                _ => self.branch(par, position, indices, legacy),
+                ProcessKind::Par(inner) if merges(inner) => self.branches(inner, captures),
+                _ => self.branch(par, position, indices, captures),
             }
         }
     }
@@ -84,26 +84,26 @@ impl Lowering<'_> {
         par: &Par,
         position: usize,
         indices: Option<Indices>,
-        legacy: &mut Legacy,
+        captures: &mut Captures,
     ) {
         let (mut kept, mut lent) = (Vec::new(), Vec::new());
-        for (&name, &changed) in &self.survey.branches[&(par.id, position)] {
+        for (&name, &changed) in &self.escapes.branches[&(par.id, position)] {
             let mut place = self.names[&name].clone();
             if let Storage::Variable(variable) = place.storage {
                 let value = self.code.get(variable);
                 if changed {
                     let (ty, slot) = (self.code.ty(value), self.slot(value));
-                    legacy.lent.push((variable, ty, slot));
+                    captures.lent.push((variable, ty, slot));
                     lent.push((name, ty, slot));
                     continue;
                 }
                 place.storage = Storage::Value(value);
             }
-            place.storage.map(|value| self.bequeath(value, legacy));
+            place.storage.map(|value| self.capture(value, captures));
             place
                 .lengths
                 .iter()
-                .for_each(|&length| _ = self.bequeath(length, legacy));
+                .for_each(|&length| _ = self.capture(length, captures));
             kept.push((name, place));
         }
         let replicas = indices.map(|indices| Replicas {
@@ -127,7 +127,7 @@ impl Lowering<'_> {
                     .insert(replicator.index, Place::single(Storage::Value(index)));
             }
             kept.into_iter()
-                .for_each(|(name, place)| this.inherit_name(name, &place, legacy));
+                .for_each(|(name, place)| this.bind_captured(name, &place, captures));
             let borrowed: Vec<_> = lent.into_iter().map(|lent| this.borrow(lent)).collect();
             this.process(process);
             for (variable, address) in borrowed {
@@ -136,7 +136,7 @@ impl Lowering<'_> {
             }
             Vec::new()
         });
-        legacy.branches.push(Branch { function, replicas });
+        captures.branches.push(Branch { function, replicas });
     }
 
     /// The least and greatest index, if they are constant and there are any.
@@ -154,15 +154,16 @@ impl Lowering<'_> {
         slot
     }
 
-    fn bequeath(&mut self, value: Value, legacy: &mut Legacy) -> Value {
+    /// In the parent: makes a value available to the branches.
+    fn capture(&mut self, value: Value, captures: &mut Captures) -> Value {
         let (ty, (base, offset)) = (self.code.ty(value), self.code.split_offset(value));
-        legacy
+        captures
             .values
             .entry(value)
             .or_insert_with(|| match self.code.op(base) {
-                op @ (Op::Const(_) | Op::Constant(_)) => Inherited::Fixed(ty, op, offset),
-                Op::Locals => Inherited::Fixed(ty, Op::Outer, offset),
-                _ => Inherited::Slot(ty, self.slot(value)),
+                op @ (Op::Const(_) | Op::Constant(_)) => Capture::Fixed(ty, op, offset),
+                Op::Locals => Capture::Fixed(ty, Op::Outer, offset),
+                _ => Capture::Slot(ty, self.slot(value)),
             });
         value
     }
@@ -172,30 +173,33 @@ impl Lowering<'_> {
         self.code.offset(base, offset as i64)
     }
 
-    fn inherit(&mut self, value: Value, legacy: &Legacy) -> Value {
-        match legacy.values[&value] {
-            Inherited::Fixed(ty, op, 0) => self.code.make(ty, op),
-            Inherited::Fixed(ty, op, offset) => {
+    /// In a branch: one of the parent's values.
+    fn captured_value(&mut self, value: Value, captures: &Captures) -> Value {
+        match captures.values[&value] {
+            Capture::Fixed(ty, op, 0) => self.code.make(ty, op),
+            Capture::Fixed(ty, op, offset) => {
                 let base = self.code.make(ty, op);
                 self.code.offset(base, offset)
             }
-            Inherited::Slot(ty, slot) => {
+            Capture::Slot(ty, slot) => {
                 let address = self.outer(slot);
                 self.code.make(ty, Op::Steady(address))
             }
         }
     }
 
-    fn inherit_name(&mut self, name: NameId, place: &Place, legacy: &Legacy) {
-        let storage = place.storage.map(|value| self.inherit(value, legacy));
+    fn bind_captured(&mut self, name: NameId, place: &Place, captures: &Captures) {
+        let storage = place
+            .storage
+            .map(|value| self.captured_value(value, captures));
         let lengths = self.lengths(name, |this, dimension| {
-            this.inherit(place.lengths[dimension], legacy)
+            this.captured_value(place.lengths[dimension], captures)
         });
         self.names.insert(name, Place { storage, lengths });
     }
 
-    /// The usage rules leave a variable that a branch changes to that branch alone, so it works
-    /// on a copy. Gives the copy, and the address that it goes back to.
+    /// No other branch may use a variable that this one changes, so this one can work on a copy
+    /// in a register. Gives the copy, and the address that it goes back to.
     fn borrow(&mut self, (name, ty, slot): (NameId, Type, u64)) -> (Variable, Value) {
         let address = self.outer(slot);
         let value = self.code.load(ty, address);

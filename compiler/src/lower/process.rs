@@ -114,7 +114,7 @@ impl Lowering<'_> {
             },
         };
         let exposed =
-            |name: Option<NameId>| name.is_none_or(|id| self.survey.addressed.contains(&id));
+            |name: Option<NameId>| name.is_none_or(|id| self.escapes.addressed.contains(&id));
         earlier
             .iter()
             .any(|target| exposed(root) || exposed(target.root()) || target.root() == root)

@@ -46,7 +46,7 @@ impl Lowering<'_> {
         let storage = match (ty.base(), scalar_type(ty)) {
             (tree::Type::Timer, _) => Storage::Nothing,
             (tree::Type::Channel(_), _) => self.declare_channels(name),
-            (_, Some(scalar)) if !self.survey.addressed.contains(&name) => {
+            (_, Some(scalar)) if !self.escapes.addressed.contains(&name) => {
                 let zero = self.code.int(scalar, 0);
                 Storage::Variable(self.code.variable(zero))
             }
@@ -64,7 +64,7 @@ impl Lowering<'_> {
             .allocate_channels(&name.text, site, dimensions);
         let address = self.code.local(offset);
         self.clear(address, bytes);
-        if name.ty.component().is_none() || !self.survey.tabled.contains(&id) {
+        if name.ty.component().is_none() || !self.escapes.tabled.contains(&id) {
             return Storage::Words {
                 address,
                 table: None,

@@ -74,10 +74,11 @@ pub enum Instruction {
         value: Reg,
         bytes: Reg,
     },
-    /// An address among this function's locals. It costs nothing, so need not be kept.
+    /// An address among this function's locals. It is free to compute again, so a register that
+    /// holds it need not be saved across a wait.
     Local { to: Reg, offset: u64 },
     /// In a branch of a `PAR`: an address among the locals of the function that runs the `PAR`.
-    /// It costs one load, so need not be kept. Such a function is never the target of a `Call`.
+    /// It takes one load to compute again. A function that has it is never the target of a `Call`.
     Outer { to: Reg, offset: u64 },
     /// The address of constant bytes, 8-aligned.
     Constant { to: Reg, constant: ConstantId },
@@ -148,6 +149,7 @@ pub enum Instruction {
     },
     /// Runs the placements of a `PLACED PAR` and waits for them all. `captures` is the address of
     /// the record that [`PlacedPar`](super::PlacedPar) describes.
+    #[serde(rename = "PlacedPar")]
     Place {
         par: PlacedParId,
         captures: Reg,
@@ -203,8 +205,15 @@ pub enum UnaryOp {
     Splat,
     /// Whether any bit of a vector is set, as an `I8` of 0 or 1.
     AnySet,
-    /// A copy of an integer scalar for a loop to use: it is made here and gets its own register.
-    Settle,
+    /// A copy of an integer scalar for a loop to use. The VM neither moves nor removes it, so the
+    /// loop can keep it in a machine register even if the original is spilled.
+    LoopCopy,
+}
+
+impl UnaryOp {
+    /// Another name for [`UnaryOp::LoopCopy`].
+    #[expect(non_upper_case_globals, reason = "it stands for a variant")]
+    pub const Settle: UnaryOp = UnaryOp::LoopCopy;
 }
 
 /// An operation on two values. Integers wrap, and reals follow IEEE 754.
@@ -394,24 +403,11 @@ macro_rules! writes {
     }};
 }
 
-impl Instruction {
-    /// The size of a processor's memory map.
-    pub const MEMORY_MAP_BYTES: u64 = 1 << 26;
-
-    /// Visits each register that it reads.
-    pub fn for_each_read(&self, mut visit: impl FnMut(Reg)) {
-        for_each_read!(self, |reg: &Reg| visit(*reg));
-    }
-
-    /// Visits each register that it reads, to change it.
-    pub fn for_each_read_mut(&mut self, visit: impl FnMut(&mut Reg)) {
-        for_each_read!(self, visit);
-    }
-
-    /// Its position in the source, if it has one, to change it.
-    pub fn site_mut(&mut self) -> Option<&mut SiteId> {
+/// The site of an instruction, by shared or by mutable reference.
+macro_rules! site {
+    ($instruction:expr) => {{
         use Instruction as I;
-        match self {
+        match $instruction {
             I::Checked { site, .. }
             | I::Check {
                 fault: Fault { site, .. },
@@ -432,6 +428,31 @@ impl Instruction {
             | I::MemoryMap { site, .. } => Some(site),
             _ => None,
         }
+    }};
+}
+
+impl Instruction {
+    /// The size of a processor's memory map.
+    pub const MEMORY_MAP_BYTES: u64 = 1 << 26;
+
+    /// Visits each register that it reads.
+    pub fn for_each_read(&self, mut visit: impl FnMut(Reg)) {
+        for_each_read!(self, |reg: &Reg| visit(*reg));
+    }
+
+    /// Visits each register that it reads, to change it.
+    pub fn for_each_read_mut(&mut self, visit: impl FnMut(&mut Reg)) {
+        for_each_read!(self, visit);
+    }
+
+    /// Its position in the source, if it has one.
+    pub fn site(&self) -> Option<SiteId> {
+        site!(self).copied()
+    }
+
+    /// Its position in the source, if it has one, to change it.
+    pub fn site_mut(&mut self) -> Option<&mut SiteId> {
+        site!(self)
     }
 
     /// The registers that it sets.

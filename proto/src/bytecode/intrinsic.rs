@@ -13,8 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::Type;
 use format::Format::{self, Double, Single};
 
-/// Each row gives a variant, its name in occam, its signature and its value. Stored programs
-/// number the variants, so a new row goes last.
+/// Each row gives a variant, its name in occam, its signature and its value.
 macro_rules! intrinsics {
     ($($variant:ident $name:literal ($($argument:ident: $ty:ident),*) -> $result:ident
         = $value:expr;)*) => {

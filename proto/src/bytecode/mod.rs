@@ -3,9 +3,17 @@
 //! A [`Program`] is a whole compiled program. An [`Image`] is the part of its code that one node
 //! can reach; it keeps the program's numbering, so an id means the same on every node.
 //!
-//! These types are stored by position: a new variant goes last, and any other change needs a new
-//! format version.
+//! A `.ocb` file stores these types by the names of their fields and variants, so they can grow:
+//!
+//! - A new variant may go anywhere.
+//! - A new field needs `#[serde(default)]`, and its default must mean what older files meant.
+//! - What is renamed keeps its stored name with `#[serde(rename)]`. Nothing stored is removed, or
+//!   changes its type or its meaning: add a new variant or field beside it.
+//! - No field may be skipped when it is written, because images are sent by position.
+//!
+//! The test `formats` holds the types to the first three, and says when [`FORMAT_VERSION`] must rise.
 
+mod blocking;
 mod encoding;
 mod fault;
 mod function;

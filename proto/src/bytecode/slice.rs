@@ -3,16 +3,16 @@
 use super::{FunctionId, Image, Instruction, ProcessorId, Program};
 
 impl Program {
-    /// The code that a node can reach, given which processors it `hosts`. The `first` node also
+    /// The code that a node can reach, given which processors it `runs`. The `first` node also
     /// runs all that lies outside every placement. Ids keep their meaning.
-    pub fn image_for(&self, first: bool, hosts: impl Fn(ProcessorId) -> bool) -> Image {
-        self.image.slice(first, hosts)
+    pub fn image_for(&self, first: bool, runs: impl Fn(ProcessorId) -> bool) -> Image {
+        self.image.slice(first, runs)
     }
 }
 
 impl Image {
     /// See [`Program::image_for`].
-    pub fn slice(&self, first: bool, hosts: impl Fn(ProcessorId) -> bool) -> Image {
+    pub fn slice(&self, first: bool, runs: impl Fn(ProcessorId) -> bool) -> Image {
         let mut image = Image {
             entry: self.entry.clone().filter(|_| first),
             error_mode: self.error_mode,
@@ -23,11 +23,7 @@ impl Image {
         for (&id, par) in &self.placed {
             let before = wanted.len();
             let placements = par.variants.iter().flat_map(|variant| &variant.placements);
-            wanted.extend(
-                placements
-                    .filter(|p| hosts(p.processor))
-                    .map(|p| p.function),
-            );
+            wanted.extend(placements.filter(|p| runs(p.processor)).map(|p| p.function));
             if wanted.len() > before {
                 image.placed.insert(id, par.clone());
             }

@@ -1,4 +1,4 @@
-//! The verifier: the rules that let a node translate an image without meeting a surprise.
+//! The verifier: the rules that an image must obey before a node may translate it.
 //!
 //! It checks structure, ids, types and sizes. It does not prove that addresses are sound: whoever
 //! may send a node bytecode may run any code there.
@@ -23,10 +23,10 @@ const MAX_RANK: u32 = 1 << 10;
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum VerifyError {
     /// The code or its tables are ill-formed.
-    #[error("{place}: {problem}")]
+    #[error("{location}: {problem}")]
     Malformed {
         /// The function, instruction or table.
-        place: String,
+        location: String,
         /// What is wrong with it.
         problem: String,
     },
@@ -42,7 +42,7 @@ pub enum VerifyError {
     },
 }
 
-/// The outcome of checking one rule. The caller knows the place.
+/// The outcome of checking one rule. The caller knows the location.
 type Rule = Result<(), String>;
 
 fn require(holds: bool, problem: &str) -> Rule {
@@ -53,9 +53,9 @@ fn require(holds: bool, problem: &str) -> Rule {
     }
 }
 
-fn at(place: impl ToString) -> impl FnOnce(String) -> VerifyError {
+fn at(location: impl ToString) -> impl FnOnce(String) -> VerifyError {
     move |problem| VerifyError::Malformed {
-        place: place.to_string(),
+        location: location.to_string(),
         problem,
     }
 }

@@ -13,7 +13,7 @@ pub(super) fn function(
 ) -> Result<(), VerifyError> {
     let typing = Typing { image, function };
     for (index, block) in function.blocks.iter().enumerate() {
-        let place = |what: &dyn std::fmt::Display| {
+        let location = |what: &dyn std::fmt::Display| {
             at(format!(
                 "f{} `{}`, block {index}, `{what}`",
                 id.0, function.name
@@ -22,11 +22,11 @@ pub(super) fn function(
         for instruction in &block.instructions {
             typing
                 .instruction(instruction)
-                .map_err(|problem| place(instruction)(problem))?;
+                .map_err(|problem| location(instruction)(problem))?;
         }
         typing
             .terminator(&block.terminator)
-            .map_err(|problem| place(&block.terminator)(problem))?;
+            .map_err(|problem| location(&block.terminator)(problem))?;
     }
     Ok(())
 }
@@ -242,7 +242,7 @@ fn unary(op: UnaryOp, to: Type, from: Type) -> bool {
         UnaryOp::Abs | UnaryOp::Sqrt | UnaryOp::Nearest | UnaryOp::Truncate => {
             to == from && to.is_real()
         }
-        UnaryOp::LeadingZeros | UnaryOp::CountOnes | UnaryOp::Settle => {
+        UnaryOp::LeadingZeros | UnaryOp::CountOnes | UnaryOp::LoopCopy => {
             to == from && is_integer(to)
         }
         UnaryOp::Splat => to.is_vector() && to.lane() == from,

@@ -1,21 +1,36 @@
-//! The stored form of programs and images.
+//! The stored form of programs, and the form in which images are sent.
 //!
-//! A file is a header and a postcard body. The header is a magic number of eight bytes, then in
-//! little-endian order the format version (4 bytes), the body's length (8) and its CRC-32 (4).
-//! Every item of the body takes at least one byte, so decoding allocates in proportion to it.
+//! Both are a header and a body. The header is a magic number of eight bytes, then in little-endian
+//! order the format version (4 bytes), the body's length (8) and its CRC-32 (4).
+//!
+//! - A program must open in every later release, so its body is MessagePack with each field and
+//!   variant named. One reader serves every version from 2 on; `version1` upgrades the first.
+//! - An image goes only to a node of the same release, so its body is postcard, which names nothing
+//!   and is smaller and faster.
+//!
+//! In both, every item takes at least one byte, so decoding allocates in proportion to the body.
 
-use serde::Serialize;
+mod version1;
+
+use std::ops::RangeInclusive;
+
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 use super::{Image, Program, VerifyError};
 
-/// The version that this build writes, and the only one that it reads.
-pub const FORMAT_VERSION: u32 = 1;
+/// The version that this build writes. It reads programs of this version and of every earlier one.
+pub const FORMAT_VERSION: u32 = 2;
 
 /// As in PNG, the first byte is not text and the last two show up a change of line endings.
 const PROGRAM_MAGIC: [u8; 8] = *b"\x89OCCPR\r\n";
 const IMAGE_MAGIC: [u8; 8] = *b"\x89OCCIM\r\n";
 const HEADER_BYTES: usize = 24;
+
+/// Deeper than any program, whose types do not recurse. It bounds the stack that a bad file takes.
+const MAX_NESTING: usize = 64;
+
+const MALFORMED: DecodeError = DecodeError::Damaged("its contents are malformed");
 
 /// Why bytes are not a program or an image.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -25,8 +40,8 @@ pub enum DecodeError {
     Foreign,
     /// Another release wrote it.
     #[error(
-        "it has format version {0}, but this occrun reads version {FORMAT_VERSION}: \
-         build it again from its source"
+        "it has format version {0}, but this occrun writes version {FORMAT_VERSION} and cannot read \
+         that one: build it again from its source"
     )]
     Version(u32),
     /// The end is missing.
@@ -48,12 +63,16 @@ pub enum DecodeError {
 impl Program {
     /// The contents of a `.ocb` file.
     pub fn encode(&self) -> Vec<u8> {
-        encode(PROGRAM_MAGIC, self)
+        with_header(PROGRAM_MAGIC, &write_by_name(self))
     }
 
     /// Reads and verifies the contents of a `.ocb` file.
     pub fn decode(bytes: &[u8]) -> Result<Program, DecodeError> {
-        let program: Program = decode(PROGRAM_MAGIC, bytes)?;
+        let program = match check_header(PROGRAM_MAGIC, 1..=FORMAT_VERSION, bytes)? {
+            (1, body) => version1::upgrade(body).and_then(|body| read_by_name(&body)),
+            (_, body) => read_by_name(body),
+        };
+        let program = program.ok_or(MALFORMED)?;
         program.verify()?;
         Ok(program)
     }
@@ -67,32 +86,38 @@ impl Program {
 impl Image {
     /// The bytes that are sent to a node.
     pub fn encode(&self) -> Vec<u8> {
-        encode(IMAGE_MAGIC, self)
+        let body = postcard::to_stdvec(self).expect("postcard can write every bytecode type");
+        with_header(IMAGE_MAGIC, &body)
     }
 
     /// Reads and verifies what [`Image::encode`] wrote.
     pub fn decode(bytes: &[u8]) -> Result<Image, DecodeError> {
-        let image: Image = decode(IMAGE_MAGIC, bytes)?;
+        let (_, body) = check_header(IMAGE_MAGIC, FORMAT_VERSION..=FORMAT_VERSION, bytes)?;
+        let image: Image = read_by_position(body).ok_or(MALFORMED)?;
         image.verify()?;
         Ok(image)
     }
 }
 
-fn encode(magic: [u8; 8], value: &impl Serialize) -> Vec<u8> {
-    let body = postcard::to_stdvec(value).expect("postcard can write every bytecode type");
+fn with_header(magic: [u8; 8], body: &[u8]) -> Vec<u8> {
     let length = (body.len() as u64).to_le_bytes();
-    let checksum = crc32fast::hash(&body).to_le_bytes();
+    let checksum = crc32fast::hash(body).to_le_bytes();
     [
         &magic[..],
         &FORMAT_VERSION.to_le_bytes(),
         &length,
         &checksum,
-        &body,
+        body,
     ]
     .concat()
 }
 
-fn decode<T: DeserializeOwned>(magic: [u8; 8], bytes: &[u8]) -> Result<T, DecodeError> {
+/// Gives the version and the body.
+fn check_header(
+    magic: [u8; 8],
+    versions: RangeInclusive<u32>,
+    bytes: &[u8],
+) -> Result<(u32, &[u8]), DecodeError> {
     let found = bytes.len() as u64;
     if !bytes.starts_with(&magic) && !magic.starts_with(bytes) {
         return Err(match bytes.starts_with(&magic[..6]) {
@@ -113,7 +138,7 @@ fn decode<T: DeserializeOwned>(magic: [u8; 8], bytes: &[u8]) -> Result<T, Decode
             .fold(0, |n, &byte| n << 8 | u64::from(byte))
     };
     let version = number(&header[8..12]) as u32;
-    if version != FORMAT_VERSION {
+    if !versions.contains(&version) {
         return Err(DecodeError::Version(version));
     }
     let expected = number(&header[12..20]).saturating_add(HEADER_BYTES as u64);
@@ -126,8 +151,21 @@ fn decode<T: DeserializeOwned>(magic: [u8; 8], bytes: &[u8]) -> Result<T, Decode
     if u64::from(crc32fast::hash(body)) != number(&header[20..24]) {
         return Err(DecodeError::Damaged("its checksum does not match"));
     }
-    match postcard::take_from_bytes(body) {
-        Ok((value, [])) => Ok(value),
-        _ => Err(DecodeError::Damaged("its contents are malformed")),
-    }
+    Ok((version, body))
+}
+
+fn write_by_name(value: &impl Serialize) -> Vec<u8> {
+    rmp_serde::to_vec_named(value).expect("MessagePack can hold every bytecode type")
+}
+
+fn read_by_name(mut body: &[u8]) -> Option<Program> {
+    let mut reader = rmp_serde::Deserializer::new(&mut body);
+    reader.set_max_depth(MAX_NESTING);
+    let program = Program::deserialize(&mut reader).ok()?;
+    body.is_empty().then_some(program)
+}
+
+fn read_by_position<T: DeserializeOwned>(body: &[u8]) -> Option<T> {
+    let (value, rest) = postcard::take_from_bytes(body).ok()?;
+    rest.is_empty().then_some(value)
 }
