@@ -15,4 +15,5 @@ mod reduction;
 mod samples;
 mod scheduler;
 mod terminal;
+mod tutorial;
 mod verify;

@@ -2,7 +2,6 @@
 
 mod course;
 mod decimal;
-mod documents;
 mod hostio;
 mod integers;
 mod reals;
