@@ -62,21 +62,23 @@ impl Findings {
     fn discharge(&mut self, program: &Program) -> (BTreeMap<ParId, PlacedPar>, Network) {
         let mut placed = BTreeMap::new();
         let mut network = NetworkBuilder::default();
-        let evaluator = &mut self.evaluator;
+        let environment = &mut self.environment;
         for obligation in std::mem::take(&mut self.obligations.0) {
             let outcome = match obligation.question {
-                Question::Sharing(sharing) => obligation
-                    .reach
-                    .try_each(evaluator, |evaluator, _| sharing.check(program, evaluator)),
+                Question::Sharing(sharing) => {
+                    obligation.reach.try_each(environment, |environment, _| {
+                        sharing.check(program, environment)
+                    })
+                }
                 Question::Wiring(wiring) => {
-                    obligation.reach.try_each(evaluator, |evaluator, at| {
-                        network.connect(program, &wiring, at.processor, evaluator)
+                    obligation.reach.try_each(environment, |environment, at| {
+                        network.connect(program, &wiring, at.processor, environment)
                     })
                 }
                 Question::Placements(template) => {
                     let id = template.id;
                     template
-                        .expand(program, obligation.reach, evaluator)
+                        .expand(program, obligation.reach, environment)
                         .map(|par| {
                             network.add_processors(&par);
                             placed.insert(id, par);

@@ -1,22 +1,22 @@
 //! Rewrites blocks and loops, so that they carry the variables that they set.
 //!
-//! What a construct hands on is always listed in one order: the values that it carried in the
-//! source, then the variables that it assigned.
+//! This is the conversion to SSA form. What a construct "hands on" is its results, always in one
+//! order: the values that its jumps carried before this pass, then the variables that it assigns.
 
 use occrun_proto::bytecode::{CheckedOp, Type};
 
 use super::inline::FULL;
-use super::interval::Interval;
 use super::linear::Linear;
 use super::rewrite::{Rewriter, Stage};
+use crate::interval::Interval;
 use crate::ir::{
     Carried, Construct, Counter, Label, Op, Region, Shape, Statement, Trips, Value, Variable,
 };
 
-/// A loop is replaced by its trips if it has no more than this many, of this size in all.
+/// A loop is fully unrolled if it has at most this many trips, and this size once unrolled.
 const UNROLLED_TRIPS: i64 = 8;
 const UNROLLED_SIZE: usize = 160;
-/// The size of loop that may be kept twice: with its checks, and without.
+/// The largest loop that is versioned: kept once with its checks, and once without.
 const HOISTED_SIZE: usize = 400;
 /// How many branches and assignments a choice may have if all its arms are to be computed.
 const SELECTED_SIZE: usize = 5;
@@ -32,7 +32,7 @@ pub(super) struct Target {
 }
 
 impl Target {
-    /// Bounds on all that has come at a position.
+    /// Bounds on the values that the jumps so far have carried at a position.
     pub(super) fn bounds(&self, position: usize) -> Option<Interval> {
         let arrivals = self.arrivals.iter().map(|arrival| arrival[position].1);
         arrivals.reduce(Interval::join)

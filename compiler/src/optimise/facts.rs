@@ -2,9 +2,9 @@
 
 use occrun_proto::bytecode::{BinaryOp, CheckedOp, Comparison, Type};
 
-use super::interval::Interval;
 use super::linear::Linear;
 use super::scoped::{Mark, Scoped};
+use crate::interval::Interval;
 use crate::ir::{Graph, Op, Value};
 
 /// How far below a value its bounds are worked out again, to take in newer facts.
@@ -17,11 +17,11 @@ const PROOF_STEPS: u32 = 24;
 #[derive(Default)]
 pub(super) struct Facts {
     bounds: Scoped<Interval>,
-    /// Sums that are not negative, by their newest value.
+    /// Sums that are known not to be negative, each filed under its most recently defined value.
     relations: Scoped<Vec<Linear>>,
     /// The exact operation that the result of a checked one equals.
     meanings: Scoped<Value>,
-    /// The other way round.
+    /// The result of the checked operation that an exact one equals.
     results: Scoped<Value>,
 }
 
@@ -79,13 +79,13 @@ impl Facts {
         sum.terms.iter().fold(Interval::exactly(sum.constant), add)
     }
 
-    /// Takes note that a value is within these bounds.
+    /// Records that a value is within these bounds.
     pub(super) fn narrow(&mut self, graph: &Graph, value: Value, bounds: Interval) {
         let bounds = self.interval(graph, value).meet(bounds);
         self.bounds.set(value.index(), bounds);
     }
 
-    /// Takes note that a sum is not negative.
+    /// Records that a sum is not negative.
     pub(super) fn relate(&mut self, graph: &Graph, sum: Linear) {
         let Some((&(newest, factor), others)) = sum.terms.split_last() else {
             return;
@@ -179,7 +179,7 @@ impl Facts {
     pub(super) fn decide(&self, graph: &Graph, condition: Value) -> Option<bool> {
         use Comparison as C;
         let bounds = self.interval(graph, condition);
-        if bounds.single().is_some() || bounds.least > 0 {
+        if bounds.is_singleton() || bounds.least > 0 {
             return Some(bounds.least != 0);
         }
         let Op::Compare(op, a, b) = graph.op(condition) else {
@@ -203,7 +203,7 @@ impl Facts {
         }
     }
 
-    /// Takes note of whether an integer is other than zero.
+    /// Records whether an integer is other than zero.
     pub(super) fn assume(&mut self, graph: &Graph, condition: Value, truth: bool) {
         if truth {
             self.exclude(graph, condition, 0);
@@ -253,7 +253,7 @@ impl Facts {
         }
     }
 
-    /// Takes note that a value is not this number.
+    /// Records that a value is not this number.
     fn exclude(&mut self, graph: &Graph, value: Value, number: i128) {
         let Interval { least, most } = self.interval(graph, value);
         let inner = Interval::new(
@@ -263,7 +263,7 @@ impl Facts {
         self.narrow(graph, value, inner);
     }
 
-    /// Takes note that `a + margin <= b`.
+    /// Records that `a + margin <= b`.
     fn order(&mut self, graph: &Graph, a: Value, b: Value, margin: i128) {
         let (low, high) = (self.interval(graph, a), self.interval(graph, b));
         self.narrow(graph, a, Interval::new(i128::MIN, high.most - margin));

@@ -6,8 +6,9 @@
 
 use occrun_proto::bytecode::{BinaryOp, CheckedOp, Comparison, Type};
 
-use super::interval::{Interval, keeps_number};
+use super::bounds::keeps_number;
 use super::rewrite::Rewriter;
+use crate::interval::Interval;
 use crate::ir::{Carried, Construct, Counter, Op, Shape, Statement, Trips, Value, wrapping};
 
 /// How deep an expression of the index may be.
@@ -71,7 +72,7 @@ impl<'a> Rewriter<'a> {
         outputs
     }
 
-    /// Whether a value is the same on every trip of the loop that checks are leaving.
+    /// Whether a value is invariant in the loop from which checks are being hoisted.
     fn is_invariant(&self, value: Value) -> bool {
         let hoisting = self.hoisting.as_ref();
         hoisting.is_some_and(|hoisting| self.code.age(value) < self.code.age(hoisting.index))

@@ -3,9 +3,9 @@
 use occrun_proto::bytecode::CheckedOp;
 
 use super::facts::Facts;
-use super::interval::Interval;
 use super::outline::Origin;
 use super::rewrite::Rewriter;
+use crate::interval::Interval;
 use crate::ir::{Construct, Op, Shape, Value};
 
 /// How many values one search may look at.

@@ -2,8 +2,8 @@
 
 use occrun_proto::bytecode::{BinaryOp, CheckedOp, Type};
 
+use super::bounds::keeps_number;
 use super::facts::Facts;
-use super::interval::keeps_number;
 use crate::ir::{Graph, Op, Value};
 
 /// How many operations one value is taken apart into.

@@ -7,12 +7,12 @@
 //! - `vector` runs simple counted loops several trips at a time.
 //! - `reals` merges the checks of real results.
 
+mod bounds;
 mod constructs;
 mod facts;
 mod hoist;
 mod induction;
 mod inline;
-mod interval;
 mod linear;
 mod outline;
 mod prune;

@@ -8,10 +8,10 @@ use super::constructs::Target;
 use super::facts::Facts;
 use super::hoist::Hoisting;
 use super::inline::{Callee, Inlined};
-use super::interval::Interval;
 use super::linear::Linear;
 use super::outline::Outline;
 use super::scoped::{Mark, Scoped};
+use crate::interval::Interval;
 use crate::ir::{Builder, Label, Op, Procedure, Region, Statement, Value};
 
 /// Each procedure is rewritten twice. Only the first form is inlined into others.
@@ -151,14 +151,14 @@ impl<'a> Rewriter<'a> {
             },
             _ => self.interval(value),
         };
-        if let Some(only) = bounds.single() {
-            return self.code.int(ty, only as i64);
+        if let Some(only) = bounds.exact() {
+            return self.code.int(ty, only);
         }
         self.facts.narrow(&self.code, value, bounds);
         value
     }
 
-    /// An integer operation with the same result that says more, or costs less.
+    /// An integer operation with the same result that is cheaper, or from which more can be proved.
     fn strengthen(&self, op: Op) -> Op {
         let Op::Binary(binary, a, b) = op else {
             return op;
@@ -320,7 +320,7 @@ impl<'a> Rewriter<'a> {
         }
     }
 
-    /// Runs an instruction whose operands are already new, and gives its new results.
+    /// Runs an instruction whose operands are already rewritten, and gives its new results.
     fn keep(&mut self, mut instruction: Instruction) -> Vec<Value> {
         if let Stage::Hoist = self.stage
             && let Instruction::Load { address, .. } | Instruction::Store { address, .. } =
@@ -359,7 +359,7 @@ impl<'a> Rewriter<'a> {
             return self.make(ty, exact);
         }
         let bounds = self.interval(left).apply(op, self.interval(right));
-        let always_fails = bounds.single().is_some();
+        let always_fails = bounds.is_singleton();
         let exact = (!always_fails).then(|| self.code.make(ty, exact));
         if let Some(result) = exact.and_then(|exact| self.facts.result(exact)) {
             return result;

@@ -45,7 +45,7 @@ impl Parser<'_, '_> {
         self.position += usize::from(!self.at_line_end());
         let mut body = self.body("CONFIG")?;
         self.closing_colon(heading)?;
-        place(&mut body);
+        mark_placed(&mut body);
         Ok(Some(body))
     }
 
@@ -112,15 +112,15 @@ fn base_of(ty: &mut Type) -> &mut Type {
 }
 
 /// Makes each `PAR` of placements a `PLACED PAR`, and tells whether the process is a placement.
-fn place(process: &mut Process) -> bool {
+fn mark_placed(process: &mut Process) -> bool {
     match &mut process.kind {
         ProcessKind::Processor(..) => true,
-        ProcessKind::Block(block) => place(&mut block.item),
+        ProcessKind::Block(block) => mark_placed(&mut block.item),
         ProcessKind::Par(kind, construction) => {
             let others = construction
                 .components
                 .iter_mut()
-                .map(place)
+                .map(mark_placed)
                 .filter(|placed| !placed)
                 .count();
             *kind = if others == 0 {

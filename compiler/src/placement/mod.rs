@@ -1,17 +1,16 @@
 //! What each `PLACED PAR` starts, and the network that results.
 
+mod expand;
 mod hoist;
 mod network;
-mod template;
 
 pub(crate) use hoist::hoist_links;
-pub(crate) use network::{NetworkBuilder, Wiring};
-pub(crate) use template::{BodyTemplate, Template};
+pub(crate) use network::NetworkBuilder;
 
 use occrun_proto::bytecode::{End, ProcessorId};
 
-use crate::Span;
-use crate::tree::{Expression, NameId, Process};
+use crate::tree::{Expression, NameId};
+pub use crate::usage::template::Body;
 
 /// A `PLACED PAR` with those directly inside it flattened into it. Its counts and processor
 /// numbers are already worked out, so no code need evaluate them.
@@ -27,20 +26,6 @@ pub struct PlacedPar {
     pub bodies: Vec<Body>,
     /// One for each value of the keys. There is none if the program cannot reach the construct.
     pub variants: Vec<Variant>,
-}
-
-/// The code of a `PROCESSOR`, which its replicas share.
-#[derive(Debug, Clone)]
-pub struct Body {
-    /// The `PROCESSOR` line.
-    pub span: Span,
-    /// The index of each placed replicator around it, outermost first.
-    pub indices: Vec<NameId>,
-    /// Its process, inside the specifications that stand between the `PLACED PAR` and it. Only
-    /// captures and `indices` are free in it.
-    pub process: Process,
-    /// The positions in [`PlacedPar::captures`] of the values that it mentions.
-    pub values: Vec<u32>,
 }
 
 /// The placements of a [`PlacedPar`] for one value of its keys.

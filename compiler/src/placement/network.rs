@@ -5,31 +5,25 @@ use std::collections::{BTreeMap, BTreeSet};
 use occrun_proto::bytecode::{Link, Network, ProcessorId};
 
 use super::PlacedPar;
+use crate::interval::Interval;
 use crate::tree::{NameId, NameKind, Program};
 use crate::usage::access::{Access, Mode};
-use crate::usage::evaluate::{Evaluator, Run, TooManyCases, WHOLE};
-use crate::usage::interval::Interval;
+use crate::usage::environment::{Environment, Run, TooManyCases, WHOLE};
 use crate::usage::obligation::Refusal;
 use crate::usage::parallel::element_text;
+use crate::usage::template::Wiring;
 
-/// An element or a link is kept, so it costs more than a case that is only looked at.
+/// The cases that an element or a link counts as, since it is stored and not only examined.
 const COST: usize = 8;
 
-/// All the uses of a declared channel, or array of them, of which some are in placements.
-#[derive(Debug)]
-pub(crate) struct Wiring {
-    pub(crate) name: NameId,
-    pub(crate) accesses: Vec<Access>,
-}
-
-/// `None` is the code outside every placement.
-type Location = Option<ProcessorId>;
+/// The processor at one end of a link. `None` is the code outside every placement.
+type Endpoint = Option<ProcessorId>;
 
 #[derive(Debug, Default)]
 pub(crate) struct NetworkBuilder {
     processors: BTreeSet<ProcessorId>,
     /// By the channel's name and subscripts, the sender and the receiver.
-    links: BTreeMap<(NameId, Vec<u32>, Location, Location), String>,
+    links: BTreeMap<(NameId, Vec<u32>, Endpoint, Endpoint), String>,
 }
 
 impl NetworkBuilder {
@@ -45,7 +39,7 @@ impl NetworkBuilder {
         program: &Program,
         wiring: &Wiring,
         home: Option<Interval>,
-        evaluator: &mut Evaluator,
+        environment: &mut Environment,
     ) -> Result<(), Refusal> {
         let name = &program[wiring.name];
         let lengths: Vec<u32> = name
@@ -54,7 +48,9 @@ impl NetworkBuilder {
             .into_iter()
             .map(|length| length.unwrap_or(0))
             .collect();
-        for (subscripts, [mut senders, mut receivers]) in wiring.users(&lengths, home, evaluator)? {
+        for (subscripts, [mut senders, mut receivers]) in
+            wiring.users(&lengths, home, environment)?
+        {
             // The console's own end is reached through the first node.
             if name.kind == NameKind::Console {
                 let far_end = if senders.is_empty() {
@@ -64,7 +60,7 @@ impl NetworkBuilder {
                 };
                 far_end.insert(None);
             }
-            evaluator.spend(senders.len() * receivers.len() * COST)?;
+            environment.spend(senders.len() * receivers.len() * COST)?;
             for &from in &senders {
                 for &to in receivers.iter().filter(|&&to| to != from) {
                     let text = element_text(name, &subscripts);
@@ -78,7 +74,7 @@ impl NetworkBuilder {
 
     pub(crate) fn finish(self) -> Network {
         let exists =
-            |end: &Location| end.is_none_or(|processor| self.processors.contains(&processor));
+            |end: &Endpoint| end.is_none_or(|processor| self.processors.contains(&processor));
         let links = self
             .links
             .into_iter()
@@ -94,38 +90,41 @@ impl NetworkBuilder {
 }
 
 /// Who outputs on each element, and who inputs.
-type Users = BTreeMap<Vec<u32>, [BTreeSet<Location>; 2]>;
+type Users = BTreeMap<Vec<u32>, [BTreeSet<Endpoint>; 2]>;
 
 impl Wiring {
     fn users(
         &self,
         lengths: &[u32],
         home: Option<Interval>,
-        evaluator: &mut Evaluator,
+        environment: &mut Environment,
     ) -> Result<Users, TooManyCases> {
         let mut users = Users::new();
         for Access { mode, region, .. } in &self.accesses {
-            evaluator.for_each(&region.context, &mut |evaluator| {
+            environment.for_each(&region.context, &mut |environment| {
                 let number = region
                     .processor
                     .as_ref()
-                    .map(|number| evaluator.value(number))
+                    .map(|number| environment.value(number))
                     .or(home);
-                let location = number.map(|number| {
+                let endpoint = number.map(|number| {
                     number
                         .exact()
                         .and_then(|n| n.try_into().ok())
                         .map(ProcessorId)
                 });
-                let runs: Option<Vec<Run>> =
-                    region.path.iter().map(|step| evaluator.run(step)).collect();
+                let runs: Option<Vec<Run>> = region
+                    .path
+                    .iter()
+                    .map(|step| environment.run(step))
+                    .collect();
                 // A number that is not known is an error of its own.
-                let (Some(runs), None | Some(Some(_))) = (runs, location) else {
+                let (Some(runs), None | Some(Some(_))) = (runs, endpoint) else {
                     return Ok(());
                 };
-                for subscripts in elements(&runs, lengths, evaluator)? {
+                for subscripts in elements(&runs, lengths, environment)? {
                     users.entry(subscripts).or_default()[usize::from(*mode == Mode::Input)]
-                        .insert(location.flatten());
+                        .insert(endpoint.flatten());
                 }
                 Ok(())
             })?;
@@ -138,7 +137,7 @@ impl Wiring {
 fn elements(
     runs: &[Run],
     lengths: &[u32],
-    evaluator: &mut Evaluator,
+    environment: &mut Environment,
 ) -> Result<Vec<Vec<u32>>, TooManyCases> {
     let mut elements = vec![Vec::new()];
     for (&length, &(start, end)) in lengths
@@ -146,7 +145,7 @@ fn elements(
         .zip(runs.iter().chain(std::iter::repeat(&WHOLE)))
     {
         let subscripts = start..end.min(length);
-        evaluator.spend(
+        environment.spend(
             elements
                 .len()
                 .saturating_mul(subscripts.len())

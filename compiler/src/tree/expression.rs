@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{NameId, Process, RoutineId, Specification, Type};
+use super::{NameId, Primitive, Process, RoutineId, Specification, Type};
 use crate::Span;
-use crate::library::Primitive;
 
 /// Something that yields one value of a data type.
 #[derive(Debug, Clone)]

@@ -8,6 +8,7 @@
 //!   [`crate::with_deep_stack`] may recurse freely.
 
 mod expression;
+mod primitive;
 mod process;
 mod types;
 mod visit;
@@ -15,6 +16,7 @@ mod visit;
 use std::ops::Index;
 
 pub use expression::*;
+pub use primitive::Primitive;
 pub use process::*;
 pub use types::*;
 pub use visit::{Role, Visitor, VisitorMut};

@@ -311,7 +311,7 @@ pub enum SpecificationKind {
         /// See [`ComputedLength`]. Nearly always empty.
         lengths: Vec<ComputedLength>,
     },
-    /// The place where a routine is defined.
+    /// The definition of a routine.
     Routine(RoutineId),
     /// `PLACE name ...`. The name is declared earlier in the same list of specifications.
     Place(NameId, Allocation),

@@ -4,7 +4,8 @@ use super::expression::Term;
 use super::scope::Meaning;
 use super::specification::Prelude;
 use super::types::Ty;
-use super::{Checker, effects, element, fold};
+use super::{Checker, effects, element};
+use crate::constant::fold;
 use crate::session::Fallible;
 use crate::syntax::{self, Abbreviation, Mode, Relation, TypeKind};
 use crate::tree::{

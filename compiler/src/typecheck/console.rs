@@ -1,4 +1,4 @@
-//! The consoles of older programs: occam 1's channels of words, and a configuration's host link.
+//! The consoles of older programs: occam 1's channels of words, and a configuration's link to its server.
 
 use super::Checker;
 use super::scope::Meaning;
@@ -94,7 +94,7 @@ impl Checker<'_, '_> {
         })
     }
 
-    /// A configuration declares `CHAN OF SP fs, ts:` and places them on the link to the host. They
+    /// A configuration declares `CHAN OF SP fs, ts:` and places them on the link to the server. They
     /// are the channels of that protocol whose other end no process has.
     pub(super) fn find_host_link(&mut self, process: &mut Process, console: &mut Console) {
         match &mut process.kind {

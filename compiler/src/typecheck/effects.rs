@@ -13,7 +13,7 @@ pub(super) struct Facts {
     depth: usize,
     /// For an abbreviation, the declared names and parameters that it is finally a part of.
     pub(super) origins: Option<Vec<NameId>>,
-    /// For a `VAL` abbreviation, its value if that follows from calls of simple functions.
+    /// For a `VAL` abbreviation, its value if that follows from calls of constant functions.
     pub(super) value: Option<Constant>,
     pub(super) mentioned: bool,
     pub(super) written: bool,

@@ -1,9 +1,10 @@
 //! Names, subscripts, fields and segments, and which of them are variables.
 
+use super::Checker;
 use super::expression::Term;
 use super::scope::{Meaning, closest};
 use super::types::Ty;
-use super::{Checker, fold};
+use crate::constant::fold;
 use crate::session::Fallible;
 use crate::syntax::{self, ExpressionKind as Syntax, Identifier};
 use crate::tree::{

@@ -3,10 +3,10 @@
 //! An undecorated literal takes its type from a hint: the type that its context wants. A hint is
 //! never enforced here; whoever gave it compares the result with what it needs.
 
-use super::fold::{self, Invalid};
 use super::scope::Meaning;
 use super::types::Ty;
 use super::{Checker, element};
+use crate::constant::fold::{self, Invalid};
 use crate::session::Fallible;
 use crate::syntax::{self, ExpressionKind as Syntax, Measured, Untyped, is_comparison};
 use crate::tree::{Constant, Dyadic, Expression, ExpressionKind, Monadic, Rounding, Scalar};
@@ -107,6 +107,19 @@ impl Checker<'_, '_> {
         let term = self.value(expression, Some(wanted))?;
         self.require(wanted, &term.ty, term.span())?;
         Ok(term.expression)
+    }
+
+    /// The value of an expression made of constants and calls of constant functions.
+    pub(super) fn evaluate(&self, expression: &Expression) -> Option<Constant> {
+        let value_of = |name: crate::tree::NameId| self.facts[name.0 as usize].value.clone();
+        crate::constant::evaluate(expression, &self.routines, &value_of)
+    }
+
+    /// Replaces an expression by its value, if [`Self::evaluate`] finds one.
+    pub(super) fn make_constant(&self, expression: &mut Expression) {
+        if let Some(constant) = self.evaluate(expression) {
+            expression.kind = ExpressionKind::Constant(constant);
+        }
     }
 
     /// A value that must be known at compile time. `what` names it for a message.
@@ -550,7 +563,7 @@ fn is_shift(operator: Dyadic) -> bool {
     matches!(operator, Dyadic::ShiftLeft | Dyadic::ShiftRight)
 }
 
-/// Whether a constant left operand settles an `AND` or `OR`.
+/// Whether a constant left operand decides an `AND` or `OR`.
 fn decides(operator: Dyadic, left: &Term) -> bool {
     matches!(
         (operator, left.expression.as_int()),

@@ -3,7 +3,8 @@
 use super::expression::{Term, default_type};
 use super::scope::{Meaning, Origin};
 use super::types::Ty;
-use super::{Checker, all, count, element, fold};
+use super::{Checker, all, count, element};
+use crate::constant::fold;
 use crate::session::Fallible;
 use crate::syntax::{self, ExpressionKind as Syntax};
 use crate::tree::{self, Constant, ElementKind, ExpressionKind, Scalar};

@@ -208,6 +208,13 @@ impl Checker<'_, '_> {
             })?;
         if let Some(replicator) = &mut replicator {
             self.make_constant(&mut replicator.count);
+            if kind == ParKind::Placed {
+                self.make_constant(&mut replicator.start);
+                replicator
+                    .step
+                    .iter_mut()
+                    .for_each(|step| self.make_constant(step));
+            }
             self.check_replicator_count(&replicator.count)?;
         }
         if let Some(Replicator { count, .. }) = &replicator
@@ -237,10 +244,9 @@ impl Checker<'_, '_> {
             Syntax::Processor(number, body) => {
                 let number = self.value_of(number, &Ty::INT);
                 let body = Box::new(self.process(body));
-                Ok(ProcessKind::Processor {
-                    number: number?,
-                    body,
-                })
+                let mut number = number?;
+                self.make_constant(&mut number);
+                Ok(ProcessKind::Processor { number, body })
             }
             Syntax::Par(ParKind::Placed, construction) => {
                 self.parallel(ParKind::Placed, construction, span)

@@ -5,7 +5,8 @@ use std::collections::HashSet;
 use super::expression::Term;
 use super::scope::{Meaning, Origin};
 use super::types::Ty;
-use super::{Checker, element, fold};
+use super::{Checker, element};
+use crate::constant::fold;
 use crate::session::Fallible;
 use crate::syntax::{self, Identifier, SpecificationKind as Syntax};
 use crate::tree::{

@@ -1,7 +1,7 @@
 //! One use of a variable or channel: which part of it, in what way, and under what conditions.
 
 use super::term::{Symbol, Term};
-use super::unset::Early;
+use super::unset::UnsetRead;
 use crate::Span;
 use crate::tree::Dyadic;
 
@@ -307,5 +307,5 @@ pub(crate) struct Access {
     pub(crate) origin: Span,
     /// The element's position in the walk's list of them, while its subscripts are in scope.
     pub(crate) element: Option<usize>,
-    pub(crate) early: Early,
+    pub(crate) unset_read: UnsetRead,
 }

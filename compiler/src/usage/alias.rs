@@ -4,8 +4,8 @@ use std::collections::{BTreeSet, HashMap};
 use std::rc::Rc;
 
 use super::access::{Access, Mode, Range, Step};
+use super::location::Location;
 use super::overlap::{OverlapCheck, constant_extents, extents, overlap_condition, same_element};
-use super::place::Place;
 use super::walk::Walker;
 use crate::tree::{Element, NameId, Type};
 use crate::{Diagnostic, Span};
@@ -40,12 +40,12 @@ impl Holder {
 #[derive(Debug, Clone)]
 struct Lock {
     holder: Holder,
-    /// If so it may still be read.
+    /// A frozen part may still be read. Any other may not be used at all.
     frozen: bool,
     path: Vec<Step>,
     span: Span,
     element: Option<usize>,
-    /// What evaluating the element again would need.
+    /// The names that a run-time check needs, to evaluate the element again.
     names: Rc<[NameId]>,
     taken: usize,
 }
@@ -61,7 +61,7 @@ pub(super) struct Locks {
     counts: HashMap<NameId, usize>,
 }
 
-/// The name, whether the lock is frozen, its first subscript, and its place in the stack.
+/// The name, whether the lock is frozen, its first subscript, and its position in the stack.
 type Key = (NameId, bool, Option<i64>, usize);
 
 fn first_subscript(path: &[Step]) -> Option<i64> {
@@ -167,14 +167,14 @@ impl<'p> Walker<'p> {
         let names = names.iter().map(|(name, _)| *name).collect();
         for (name, access) in &parts {
             self.check_against_locks(*name, access, 0, Some(holder));
-            // One of the entries of a table, chosen at run time.
+            // An entry of a table that is chosen at run time has guards, and takes no lock.
             if access.region.context.guards.is_empty() && access.element.is_some() {
                 self.lock(holder, false, (*name, access), &names);
             }
         }
     }
 
-    /// Keeps all that has been read since the last [`Walker::gather`] from changing.
+    /// Keeps all that has been read since the last [`Walker::collect_uses`] from changing.
     pub(super) fn freeze_reads(&mut self, holder: Holder, names: &[(NameId, Span)]) {
         if self.may_alias(holder) {
             return;
@@ -189,10 +189,15 @@ impl<'p> Walker<'p> {
         self.uses.accesses = reads;
     }
 
-    /// An abbreviation turns out to be assigned, and so its element is.
-    pub(super) fn assigned_through(&mut self, name: NameId, element: &'p Element, place: &Place) {
+    /// Checks the element of an abbreviation as a write, once its scope is found to assign it.
+    pub(super) fn assigned_through(
+        &mut self,
+        name: NameId,
+        element: &'p Element,
+        location: &Location,
+    ) {
         if !self.may_alias(Holder::Abbreviation(name)) {
-            for (root, access) in self.whole(element, place, Mode::Write) {
+            for (root, access) in self.whole(element, location, Mode::Write) {
                 self.respect_locks(root, &access, 0);
             }
         }
@@ -201,12 +206,12 @@ impl<'p> Walker<'p> {
     /// The targets of one assignment are distinct, and none is a subscript of another.
     pub(super) fn assign(&mut self, targets: &'p [Element]) {
         if let [target] = targets {
-            return self.touch(target, Mode::Write);
+            return self.record_use(target, Mode::Write);
         }
         let locks = self.locks.count();
         let mut located = Vec::new();
         for target in targets {
-            let (reads, parts) = self.gather_with(|this| this.accesses(target, Mode::Write));
+            let (reads, parts) = self.collect_uses_with(|this| this.accesses(target, Mode::Write));
             located.push((reads, parts));
         }
         for (reads, _) in &mut located {
@@ -224,7 +229,7 @@ impl<'p> Walker<'p> {
         self.locks.release(locks);
     }
 
-    /// Holds an access to the locks that were taken after `since`.
+    /// Checks an access against the locks that were taken after `since`.
     pub(super) fn respect_locks(&mut self, name: NameId, access: &Access, since: usize) {
         self.check_against_locks(name, access, since, None);
     }
@@ -251,7 +256,7 @@ impl<'p> Walker<'p> {
         };
         let rivals: Vec<Lock> = locks
             .filter(|lock| lock.taken > since && !is_own(lock))
-            .filter(|lock| !self.evaluator.are_disjoint(&lock.path, &path))
+            .filter(|lock| !self.environment.are_disjoint(&lock.path, &path))
             .cloned()
             .collect();
         for lock in rivals {
@@ -264,13 +269,13 @@ impl<'p> Walker<'p> {
                 [access.element, lock.element].map(|at| at.map(|at| self.elements[at]));
             let is_single =
                 access.region.context.binders.is_empty() || path.is_empty() || lock.path.is_empty();
-            let certain = is_single && self.evaluator.must_overlap(&lock.path, &path)
+            let certain = is_single && self.environment.must_overlap(&lock.path, &path)
                 || this.zip(other).is_some_and(|(a, b)| same_element(a, b));
             if certain || !self.check_at_run_time(name, access, &path, &lock) {
                 let error = self.describe_alias(name, access, &lock, taker, certain);
                 match names {
                     Some(names) if !self.program[name].ty.is_data() => {
-                        self.ends.doubt(names, error);
+                        self.ends.defer(names, error);
                     }
                     _ => return self.errors.push(error),
                 }

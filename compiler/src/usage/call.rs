@@ -4,21 +4,21 @@ use std::rc::Rc;
 
 use super::access::{Access, Mode, Terms};
 use super::alias::Holder;
-use super::place::{Place, look_up};
+use super::location::{Location, look_up};
 use super::scope::Frame;
 use super::term::Term;
 use super::uses::Uses;
 use super::walk::Walker;
 use crate::Diagnostic;
-use crate::tree::{Argument, Call, Callee, NameId, Routine, RoutineBody, RoutineId};
+use crate::tree::{Argument, Call, NameId, Routine, RoutineBody, RoutineId, Visitor};
 
 /// All that a caller needs to know of a routine.
 #[derive(Debug)]
 pub(super) struct Summary {
-    /// Of its parameters and free names.
+    /// What it does to its parameters and free names.
     uses: Uses,
     pub(super) result: Term,
-    /// Its body has already been held to the locks that are older than this.
+    /// When it was defined. Its body has already been checked against the locks of before then.
     defined: usize,
 }
 
@@ -38,10 +38,10 @@ impl<'p> Walker<'p> {
             .parameters
             .iter()
             .for_each(|&formal| self.declare(formal));
-        let (mut uses, result) = self.gather_with(|this| match &routine.body {
+        let (mut uses, result) = self.collect_uses_with(|this| match &routine.body {
             RoutineBody::Function(valof) => this.value_process(valof),
             RoutineBody::Process(body) => {
-                this.process(body);
+                this.visit_process(body);
                 Term::unknown()
             }
         });
@@ -53,7 +53,7 @@ impl<'p> Walker<'p> {
         uses.condense();
         let limit = self
             .obligations
-            .condense(&mut uses.pending, &mut self.evaluator);
+            .condense(&mut uses.pending, &mut self.environment);
         self.errors.extend(limit.err());
         self.summaries[id.0 as usize]
             .insert(Rc::new(Summary {
@@ -100,13 +100,7 @@ impl<'p> Walker<'p> {
     }
 
     /// A call is checked as the abbreviations that it stands for.
-    pub(super) fn call(&mut self, call: &'p Call) {
-        let Callee::Routine(id) = call.callee else {
-            return call.arguments.iter().for_each(|argument| match argument {
-                Argument::Value(value) => self.expression(value),
-                Argument::Reference(element) => self.touch(element, Mode::Write),
-            });
-        };
+    pub(super) fn call(&mut self, id: RoutineId, call: &'p Call) {
         let (routine, summary) = (&self.program[id], self.summary(id));
         if self.mentions.is_some() {
             routine
@@ -115,7 +109,7 @@ impl<'p> Walker<'p> {
                 .for_each(|&name| self.mention(name, call.span));
         }
         let locks = self.locks.count();
-        let places = self.pass(call, &routine.parameters, &summary);
+        let locations = self.pass(call, &routine.parameters, &summary);
         let arguments = self.arguments(&routine.parameters, call);
         let arguments = look_up(&arguments);
         for (&name, accesses) in &summary.uses.accesses {
@@ -127,18 +121,21 @@ impl<'p> Walker<'p> {
                     ..access.clone()
                 };
                 access.region.substitute(&arguments);
-                match position.map(|position| (&call.arguments[position], &places[position])) {
-                    Some((Argument::Reference(element), place)) => {
-                        place.project(std::mem::take(&mut access.region), &mut |root, region| {
-                            self.uses.add(
-                                root,
-                                Access {
-                                    region,
-                                    span: element.span,
-                                    ..access
-                                },
-                            );
-                        });
+                match position.map(|position| (&call.arguments[position], &locations[position])) {
+                    Some((Argument::Reference(element), location)) => {
+                        location.project(
+                            std::mem::take(&mut access.region),
+                            &mut |root, region| {
+                                self.uses.add(
+                                    root,
+                                    Access {
+                                        region,
+                                        span: element.span,
+                                        ..access
+                                    },
+                                );
+                            },
+                        );
                     }
                     _ if access.region.context.simplify() => {
                         self.respect_locks(name, &access, summary.defined);
@@ -156,32 +153,32 @@ impl<'p> Walker<'p> {
     }
 
     /// Evaluates the arguments and takes their locks.
-    fn pass(&mut self, call: &'p Call, formals: &[NameId], summary: &Summary) -> Vec<Place> {
-        let mut places = Vec::new();
+    fn pass(&mut self, call: &'p Call, formals: &[NameId], summary: &Summary) -> Vec<Location> {
+        let mut locations = Vec::new();
         for (&formal, argument) in formals.iter().zip(&call.arguments) {
-            let reads = self.gather(|this| {
-                places.push(match argument {
+            let reads = self.collect_uses(|this| {
+                locations.push(match argument {
                     Argument::Reference(element) => this.locate(element),
                     Argument::Value(value) => {
-                        this.expression(value);
-                        Place::Value
+                        this.visit_expression(value);
+                        Location::Value
                     }
                 });
                 this.freeze_reads(Holder::Parameter(formal), &[]);
             });
             self.uses.merge(reads);
         }
-        for ((&formal, argument), place) in formals.iter().zip(&call.arguments).zip(&places) {
+        for ((&formal, argument), location) in formals.iter().zip(&call.arguments).zip(&locations) {
             if let Argument::Reference(element) = argument {
                 let mode = if summary.uses.writes(formal) {
                     Mode::Write
                 } else {
                     Mode::Read
                 };
-                let parts = self.whole(element, place, mode);
+                let parts = self.whole(element, location, mode);
                 self.take_parts(Holder::Parameter(formal), parts, &[]);
             }
         }
-        places
+        locations
     }
 }

@@ -1,7 +1,7 @@
 //! Proofs that two parts of an array are distinct, or are not, that go through no indices.
 
 use super::access::{Binder, Range, Step};
-use super::evaluate::Evaluator;
+use super::environment::Environment;
 use super::term::Term;
 use crate::tree::Dyadic;
 
@@ -11,9 +11,9 @@ fn facing<'a>(a: &'a [Step], b: &'a [Step]) -> impl Iterator<Item = (&'a Range, 
     a.iter().zip(b).flat_map(pairs)
 }
 
-impl Evaluator {
+impl Environment {
     fn at_most(&self, term: &Term, bound: &Term) -> bool {
-        self.value(&term.minus(bound)).greatest <= 0
+        self.value(&term.minus(bound)).most <= 0
     }
 
     /// Whether two paths certainly have nothing in common.

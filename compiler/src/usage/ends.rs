@@ -12,7 +12,7 @@ use crate::tree::NameId;
 pub(super) struct Ends {
     known: HashMap<NameId, Mode>,
     /// Two names for one channel, and the error unless they turn out to be its two ends.
-    doubts: Vec<([NameId; 2], Diagnostic)>,
+    deferred: Vec<([NameId; 2], Diagnostic)>,
 }
 
 impl Ends {
@@ -30,14 +30,14 @@ impl Ends {
         matches!(names.map(|name| self.known.get(&name)), [Some(a), Some(b)] if a != b)
     }
 
-    pub(super) fn doubt(&mut self, names: [NameId; 2], error: Diagnostic) {
-        self.doubts.push((names, error));
+    pub(super) fn defer(&mut self, names: [NameId; 2], error: Diagnostic) {
+        self.deferred.push((names, error));
     }
 
-    /// The errors that stand, once every scope has closed.
+    /// The deferred errors whose names are not opposite ends. Every scope must have closed.
     pub(super) fn errors(mut self) -> Vec<Diagnostic> {
-        let doubts = std::mem::take(&mut self.doubts).into_iter();
-        let standing = doubts.filter(|(names, _)| !self.are_opposite(*names));
+        let deferred = std::mem::take(&mut self.deferred).into_iter();
+        let standing = deferred.filter(|(names, _)| !self.are_opposite(*names));
         standing.map(|(_, error)| error).collect()
     }
 }

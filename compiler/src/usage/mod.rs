@@ -1,30 +1,38 @@
-//! The usage and alias rules of appendix E.
+//! The usage and alias rules of the manual's appendix E.
 //!
-//! One walk over the tree finds what each process does to the names from outside it (`uses`), with
-//! subscripts as symbolic `term`s. Each routine is walked once. At a `PAR` (`parallel`), algebra
-//! (`disjoint`) clears most pairs of accesses; the rest become an `obligation`, which is settled by
-//! going through the indices (`evaluate`, `sweep`) once the calls have fixed its parameters. An
-//! abbreviation (`scope`) or a `call` holds a lock on its element, which every access in its scope
-//! must respect (`alias`), if need be by a check at run time (`overlap`).
+//! One `walk` of the tree (`visit`) finds what each process does to the names from outside it
+//! (`uses`, `access`). An element becomes a `location` whose subscripts are symbolic `term`s. Each
+//! routine is walked once, and a `call` substitutes its arguments into that summary.
+//!
+//! At a `PAR` (`parallel`), algebra (`disjoint`) shows most pairs of accesses to be distinct. The
+//! rest become an `obligation`. Once the calls have fixed its parameters, that is checked by going
+//! through the indices (`environment`, `bounds`) and sorting the elements (`sweep`).
+//!
+//! An abbreviation (`scope`) or a call holds a lock on its element, which every access in its scope
+//! must respect (`alias`, `ends`), if need be by a check at run time (`overlap`).
+//!
+//! A `PLACED PAR` (`placed`) leaves a `template` for placement to expand.
 
 pub(crate) mod access;
 mod alias;
+mod bounds;
 mod call;
 mod disjoint;
 mod ends;
-pub(crate) mod evaluate;
+pub(crate) mod environment;
 mod function;
-pub(crate) mod interval;
+mod location;
 pub(crate) mod obligation;
 mod overlap;
 pub(crate) mod parallel;
-mod place;
 mod placed;
 mod scope;
 pub(crate) mod sweep;
+pub(crate) mod template;
 pub(crate) mod term;
 mod unset;
 mod uses;
+mod visit;
 mod walk;
 
 pub use overlap::{OverlapCheck, OverlapChecks};

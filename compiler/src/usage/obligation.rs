@@ -5,11 +5,11 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::access::{Binder, Context, Terms, free_symbols};
-use super::evaluate::{Evaluator, TooManyCases};
-use super::interval::Interval;
+use super::environment::{Environment, TooManyCases};
 use super::parallel::Sharing;
+use super::template::{Template, Wiring};
 use super::term::{Symbol, Term};
-use crate::placement::{Template, Wiring};
+use crate::interval::Interval;
 use crate::{Diagnostic, Span, limits};
 
 /// Beyond this many ways of reaching obligations from one routine, their symbols are unknown.
@@ -48,7 +48,7 @@ pub(crate) struct Instance {
     pub(crate) processor: Option<Interval>,
 }
 
-/// An obligation on its way out.
+/// One route to an obligation, from the process that is being walked.
 #[derive(Debug, Clone)]
 pub(crate) struct Pending {
     obligation: usize,
@@ -143,26 +143,26 @@ impl Obligations {
         }
     }
 
-    /// `pending` leaves the placement that has this number.
-    pub(crate) fn place(&self, pending: &mut Pending, number: &Term) {
+    /// Notes that `pending` arose in the placement with this number, unless it did in an inner one.
+    pub(crate) fn set_processor(&self, pending: &mut Pending, number: &Term) {
         if matches!(self.0[pending.obligation].question, Question::Wiring(_)) {
             pending.processor.get_or_insert_with(|| number.clone());
         }
     }
 
-    /// At the end of a routine, takes out what its callers can add nothing to. Placements go on, so
-    /// that those of a routine that is never called are not in the network.
+    /// At the end of a routine, records the obligations that do not depend on its callers. Those
+    /// about placements stay pending, so that a routine that is never called adds no processor.
     pub(crate) fn condense(
         &mut self,
         pending: &mut Vec<Pending>,
-        evaluator: &mut Evaluator,
+        environment: &mut Environment,
     ) -> Result<(), Diagnostic> {
         deduplicate(pending);
-        let is_settled = |pending: &mut Pending| {
+        let is_closed = |pending: &mut Pending| {
             matches!(self.0[pending.obligation].question, Question::Sharing(_))
                 && !pending.is_open()
         };
-        let settled: Vec<Pending> = pending.extract_if(.., is_settled).collect();
+        let closed: Vec<Pending> = pending.extract_if(.., is_closed).collect();
         if pending.len() > ROUTES {
             for route in pending.iter_mut() {
                 route.context = Context::default();
@@ -170,30 +170,30 @@ impl Obligations {
             }
             deduplicate(pending);
         }
-        self.settle(settled, evaluator)
+        self.record_instances(closed, environment)
     }
 
     /// Records the instances of each of `pending`.
-    pub(crate) fn settle(
+    pub(crate) fn record_instances(
         &mut self,
         mut pending: Vec<Pending>,
-        evaluator: &mut Evaluator,
+        environment: &mut Environment,
     ) -> Result<(), Diagnostic> {
         deduplicate(&mut pending);
         for route in pending {
             let reach = &mut self.0[route.obligation].reach;
-            let outcome = evaluator.for_each(&route.context, &mut |evaluator| {
+            let outcome = environment.for_each(&route.context, &mut |environment| {
                 let instance = Instance {
                     values: route
                         .values
                         .iter()
-                        .map(|term| evaluator.value(term))
+                        .map(|term| environment.value(term))
                         .collect(),
-                    processor: route.processor.as_ref().map(|term| evaluator.value(term)),
+                    processor: route.processor.as_ref().map(|term| environment.value(term)),
                 };
                 reach.instances.entry(instance).or_insert(route.call);
                 // An instance is kept, so it costs more than a case that is only looked at.
-                evaluator.spend(8)
+                environment.spend(8)
             });
             outcome.map_err(|limit| Refusal::from(limit).at(reach.span))?;
         }
@@ -238,8 +238,8 @@ impl Reach {
     /// Calls `answer` with the symbols bound as in each instance, until it refuses one.
     pub(crate) fn try_each(
         &self,
-        evaluator: &mut Evaluator,
-        mut answer: impl FnMut(&mut Evaluator, &Instance) -> Result<(), Refusal>,
+        environment: &mut Environment,
+        mut answer: impl FnMut(&mut Environment, &Instance) -> Result<(), Refusal>,
     ) -> Result<(), Diagnostic> {
         self.instances.iter().try_for_each(|(instance, call)| {
             let bindings = self
@@ -248,7 +248,7 @@ impl Reach {
                 .copied()
                 .zip(instance.values.iter().copied());
             let outcome =
-                evaluator.with_bindings(bindings, |evaluator| answer(evaluator, instance));
+                environment.with_bindings(bindings, |environment| answer(environment, instance));
             outcome.map_err(|refusal| match (refusal.at(self.span), call) {
                 (error, Some(call)) => error.also(*call, "with the arguments of this call"),
                 (error, None) => error,

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use super::access::{Access, Binder, Mode, Step, Terms, free_symbols};
-use super::evaluate::Evaluator;
+use super::environment::Environment;
 use super::obligation::{Question, Refusal};
 use super::sweep::{Claims, Clash};
 use super::term::Symbol;
 use super::uses::Uses;
 use super::walk::Walker;
-use crate::tree::{Name, NameId, Par, Program, Type};
+use crate::tree::{Name, NameId, Par, Program, Type, Visitor};
 use crate::{Diagnostic, Span};
 
 /// Comparing more accesses than this in pairs would take longer than sorting them.
@@ -33,7 +33,7 @@ impl<'p> Walker<'p> {
         let branches: Vec<Uses> = par
             .branches
             .iter()
-            .map(|branch| self.gather(|this| this.process(branch)))
+            .map(|branch| self.collect_uses(|this| this.visit_process(branch)))
             .collect();
         let mut users: BTreeMap<NameId, Vec<usize>> = BTreeMap::new();
         for (position, branch) in branches.iter().enumerate() {
@@ -64,20 +64,20 @@ impl<'p> Walker<'p> {
         let mut all = Uses::default();
         branches.into_iter().for_each(|branch| all.merge(branch));
         if let Some(binder) = &replicator {
-            self.evaluator.unbind();
+            self.environment.unbind();
             all.replicate(binder);
         }
         self.uses.merge(all);
     }
 
     fn check_sharing(&mut self, mut sharing: Sharing, span: Span) {
-        let certain = sharing.drop_the_innocent(&self.evaluator);
+        let certain = sharing.drop_disjoint(&self.environment);
         if sharing.accesses.is_empty() {
             return;
         }
         let symbols = sharing.symbols();
         if certain || symbols.is_empty() {
-            let verdict = sharing.check(self.program, &mut self.evaluator);
+            let verdict = sharing.check(self.program, &mut self.environment);
             self.errors
                 .extend(verdict.err().map(|refusal| refusal.at(span)));
         } else {
@@ -107,7 +107,7 @@ impl Sharing {
     }
 
     /// Keeps only the accesses that algebra cannot clear. True if it shows that two must clash.
-    fn drop_the_innocent(&mut self, evaluator: &Evaluator) -> bool {
+    fn drop_disjoint(&mut self, environment: &Environment) -> bool {
         if self
             .accesses
             .iter()
@@ -133,12 +133,13 @@ impl Sharing {
             if !in_parallel || !first.mode.excludes(second.mode) {
                 continue;
             }
-            // A placement is lent the ends that its numbers give, so only numbers can clear it.
+            // A placement gets the channel ends that enumeration finds, so those must be distinct
+            // too, whatever algebra can prove.
             let placed = first.region.processor.is_some() || second.region.processor.is_some();
-            if !placed && self.are_apart(evaluator, &hulls[a], &hulls[b]) {
+            if !placed && self.are_apart(environment, &hulls[a], &hulls[b]) {
                 continue;
             }
-            if self.must_clash(evaluator, first, second) {
+            if self.must_clash(environment, first, second) {
                 self.accesses = vec![self.accesses[a].clone(), self.accesses[b].clone()];
                 return true;
             }
@@ -149,30 +150,30 @@ impl Sharing {
         false
     }
 
-    fn are_apart(&self, evaluator: &Evaluator, a: &[Step], b: &[Step]) -> bool {
+    fn are_apart(&self, environment: &Environment, a: &[Step], b: &[Step]) -> bool {
         match &self.replicator {
-            Some(binder) => evaluator.separates_replicas(binder, a, b),
-            None => evaluator.are_disjoint(a, b),
+            Some(binder) => environment.separates_replicas(binder, a, b),
+            None => environment.are_disjoint(a, b),
         }
     }
 
-    fn must_clash(&self, evaluator: &Evaluator, a: &Access, b: &Access) -> bool {
+    fn must_clash(&self, environment: &Environment, a: &Access, b: &Access) -> bool {
         let always = |access: &Access| access.region.context.terms().next().is_none();
         let in_all_replicas = self.replicator.as_ref().is_none_or(|binder| {
             let moves = |access: &Access| access.region.mentions(binder.index);
-            evaluator.value(&binder.count).least > 1 && !moves(a) && !moves(b)
+            environment.value(&binder.count).least > 1 && !moves(a) && !moves(b)
         });
         always(a)
             && always(b)
             && in_all_replicas
-            && evaluator.must_overlap(&a.region.path, &b.region.path)
+            && environment.must_overlap(&a.region.path, &b.region.path)
     }
 
     /// Goes through every replica with the present bindings.
     pub(crate) fn check(
         &self,
         program: &Program,
-        evaluator: &mut Evaluator,
+        environment: &mut Environment,
     ) -> Result<(), Refusal> {
         let rank = self
             .accesses
@@ -180,41 +181,42 @@ impl Sharing {
             .map(|(_, access)| access.region.path.len())
             .max();
         let mut claims = Claims::new(rank.unwrap_or(0));
-        let claim_all = |claims: &mut Claims, evaluator: &mut Evaluator, replica: usize| {
+        let claim_all = |claims: &mut Claims, environment: &mut Environment, replica: usize| {
             self.accesses
                 .iter()
                 .enumerate()
                 .try_for_each(|(position, (branch, access))| {
-                    claims.add(evaluator, branch + replica, (position, access), |_| {})
+                    claims.add(environment, branch + replica, (position, access), |_| {})
                 })
         };
         let mut clash = None;
         match &self.replicator {
-            None => claim_all(&mut claims, evaluator, 0)?,
+            None => claim_all(&mut claims, environment, 0)?,
             Some(binder) => {
-                // Indices that are not known are stood for by two replicas that may have any.
-                let exact = evaluator
+                // If the indices are not known, check two replicas that may each have any index.
+                let exact = environment
                     .exact_indices(binder)
                     .map(|all| all.map(Into::into));
-                let two = exact.is_none().then(|| [evaluator.indices(binder); 2]);
+                let two = exact.is_none().then(|| [environment.indices(binder); 2]);
                 let indices = exact.into_iter().flatten().chain(two.into_iter().flatten());
                 for (replica, index) in indices.enumerate() {
-                    evaluator.with_bindings([(binder.index, index)].into_iter(), |evaluator| {
-                        claim_all(&mut claims, evaluator, replica)
-                    })?;
+                    environment
+                        .with_bindings([(binder.index, index)].into_iter(), |environment| {
+                            claim_all(&mut claims, environment, replica)
+                        })?;
                     // Most mistakes show in the first few replicas.
                     if replica == PAIRWISE {
-                        clash = claims.clash(evaluator)?;
+                        clash = claims.clash(environment)?;
                         if clash.is_some() {
                             break;
                         }
-                        evaluator.afford(binder)?;
+                        environment.spend_on_replicator(binder)?;
                     }
                 }
             }
         }
         if clash.is_none() {
-            clash = claims.clash(evaluator)?;
+            clash = claims.clash(environment)?;
         }
         let parties = if self.replicator.is_some() {
             "replicas"

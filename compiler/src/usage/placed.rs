@@ -3,16 +3,16 @@
 use std::collections::BTreeSet;
 
 use super::access::{Binder, Mode, Terms, free_symbols};
-use super::interval::Interval;
 use super::obligation::Question;
+use super::template::{Body, BodyTemplate, Template};
 use super::term::{Symbol, Term};
 use super::uses::Uses;
 use super::walk::Walker;
-use crate::placement::{Body, BodyTemplate, Template};
-use crate::tree::{NameId, Par, Process, ProcessKind, Replicator, Type};
+use crate::interval::Interval;
+use crate::tree::{NameId, Par, Process, ProcessKind, Replicator, Type, Visitor};
 use crate::{Diagnostic, Span};
 
-/// A `PROCESSOR`, as seen from further and further out.
+/// A `PROCESSOR`. The specifications and replicators around it are added as the walk leaves them.
 struct Found<'p> {
     span: Span,
     number: Term,
@@ -69,7 +69,7 @@ impl<'p> Walker<'p> {
             .flat_map(|branch| self.branch(branch))
             .collect();
         if let Some(replicator) = replicator {
-            self.evaluator.unbind();
+            self.environment.unbind();
             found
                 .iter_mut()
                 .for_each(|processor| processor.replicators.push(replicator.clone()));
@@ -82,8 +82,8 @@ impl<'p> Walker<'p> {
             ProcessKind::Par(par) => self.processors(par),
             ProcessKind::Processor { number, body } => {
                 let (mentions, uses) =
-                    self.mentioned_by(|this| this.gather(|this| this.process(body)));
-                self.gather(|this| this.expression(number));
+                    self.mentioned_by(|this| this.collect_uses(|this| this.visit_process(body)));
+                self.collect_uses(|this| this.visit_expression(number));
                 vec![Found {
                     span: branch.span,
                     number: self.term(number),
@@ -157,10 +157,10 @@ impl<'p> Walker<'p> {
     }
 
     /// Whether it is the index of a loop with too many turns to have a variant for each.
-    fn takes_long(&self, symbol: Symbol) -> bool {
-        const TURNS: u64 = 4096;
-        let values = self.evaluator.value(&symbol.into());
-        values != Interval::ANY && values.greatest.abs_diff(values.least) > TURNS
+    fn is_long_loop_index(&self, symbol: Symbol) -> bool {
+        const TURNS: u128 = 4096;
+        let values = self.environment.value(&symbol.into());
+        values != Interval::ANY && values.most.abs_diff(values.least) > TURNS
     }
 
     /// Hands a processor's uses to the code around the `PLACED PAR`.
@@ -177,15 +177,16 @@ impl<'p> Walker<'p> {
         uses.accesses.values_mut().for_each(|accesses| {
             accesses.retain(|access| matches!(access.mode, Mode::Input | Mode::Output));
         });
-        // A guard on anything else would make a variant for each turn of a loop, to no purpose.
+        // Keep only the guards that bear on which processor or which channel this is. Any other
+        // would make a needless variant for each turn of an enclosing loop.
         let mut identity = free_symbols([&number].into_iter(), &[]);
         identity.extend(replicators.iter().map(|(_, binder)| binder.index));
         for region in uses.regions() {
             let mut guards = std::mem::take(&mut region.context.guards);
             guards.retain(|guard| {
                 let mut matters = |symbol| identity.contains(&symbol) || region.mentions(symbol);
-                let is_costly =
-                    guard.any_symbol(&mut |symbol| !matters(symbol) && self.takes_long(symbol));
+                let is_costly = guard
+                    .any_symbol(&mut |symbol| !matters(symbol) && self.is_long_loop_index(symbol));
                 guard.any_symbol(&mut matters) && !is_costly || guard.as_constant().is_some()
             });
             region.context.guards = guards;
@@ -205,7 +206,7 @@ impl<'p> Walker<'p> {
         }
         uses.pending
             .iter_mut()
-            .for_each(|pending| self.obligations.place(pending, &number));
+            .for_each(|pending| self.obligations.set_processor(pending, &number));
         replicators
             .iter()
             .for_each(|(_, binder)| uses.replicate(binder));

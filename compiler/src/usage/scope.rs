@@ -5,16 +5,16 @@ use std::collections::HashMap;
 
 use super::access::{Access, Mode};
 use super::alias::Holder;
+use super::location::{Location, known_length, open_dimensions};
 use super::obligation::Question;
-use super::place::{Place, known_length, open_dimensions};
+use super::template::Wiring;
 use super::term::{Symbol, Term};
-use super::unset::{self, Early};
+use super::unset::{self, UnsetRead};
 use super::uses::Uses;
 use super::walk::Walker;
-use crate::placement::Wiring;
 use crate::tree::{
     Allocation, Element, Expression, NameId, RoutineId, Specification, SpecificationKind, Type,
-    View,
+    View, Visitor,
 };
 
 /// A routine or a `PLACED PAR`: code that has only some of the names around it at run time.
@@ -47,7 +47,7 @@ enum Entry<'p> {
     Abbreviation {
         name: NameId,
         element: &'p Element,
-        found: Place,
+        found: Location,
         view: View,
         locks: usize,
     },
@@ -61,8 +61,9 @@ impl<'p> Walker<'p> {
         self.declared[name.0 as usize] = self.tick();
     }
 
-    /// An abbreviation is seen through only in its own frame, so that a term mentions nothing that
-    /// its code cannot reach. One of a variable stays a symbol, which at least equals itself.
+    /// The term for a symbol. An abbreviation is replaced by its definition only in the frame that
+    /// defines it, since other frames may lack the names in that definition. If the definition
+    /// reads a variable the symbol is kept, so that two uses of it still compare as equal.
     pub(super) fn symbol(&mut self, symbol: Symbol) -> Term {
         if let Some(definition) = self.definitions.get_mut(&symbol) {
             if definition.frame == self.frame.entered && definition.term.is_rigid() {
@@ -83,17 +84,6 @@ impl<'p> Walker<'p> {
         scope.symbols.push(symbol);
     }
 
-    pub(super) fn block(
-        &mut self,
-        specifications: &'p [Specification],
-        body: impl FnOnce(&mut Self),
-    ) {
-        let scope = self.open(specifications);
-        let mut uses = self.gather(body);
-        self.close(scope, &mut [&mut uses]);
-        self.uses.merge(uses);
-    }
-
     pub(super) fn open(&mut self, specifications: &'p [Specification]) -> Scope<'p> {
         let mut scope = Scope {
             reads: Uses::default(),
@@ -101,7 +91,7 @@ impl<'p> Walker<'p> {
             symbols: Vec::new(),
         };
         for specification in specifications {
-            let reads = self.gather(|this| this.specify(specification, &mut scope));
+            let reads = self.collect_uses(|this| this.specify(specification, &mut scope));
             scope.reads.merge(reads);
         }
         scope
@@ -119,9 +109,7 @@ impl<'p> Walker<'p> {
                 view,
                 lengths,
             } => {
-                lengths
-                    .iter()
-                    .for_each(|computed| self.expression(&computed.length));
+                self.walk_lengths(lengths);
                 self.abbreviate(*name, element, *view, scope);
             }
             SpecificationKind::Value {
@@ -130,15 +118,13 @@ impl<'p> Walker<'p> {
                 view,
                 lengths,
             } => {
-                lengths
-                    .iter()
-                    .for_each(|computed| self.expression(&computed.length));
+                self.walk_lengths(lengths);
                 self.name_value(*name, value, *view, scope)
             }
             SpecificationKind::Routine(routine) => drop(self.summary(*routine)),
             SpecificationKind::Place(name, Allocation::At(address)) => {
                 self.placed_at.insert(*name);
-                self.expression(address);
+                self.visit_expression(address);
             }
             SpecificationKind::Place(..) => {}
         }
@@ -184,7 +170,7 @@ impl<'p> Walker<'p> {
         view: View,
         scope: &mut Scope<'p>,
     ) {
-        let (names, ()) = self.mentioned_by(|this| this.expression(value));
+        let (names, ()) = self.mentioned_by(|this| this.visit_expression(value));
         let same = view == View::Same;
         let term = if same {
             self.term(value)
@@ -207,8 +193,8 @@ impl<'p> Walker<'p> {
         self.declare(name);
     }
 
-    /// Rewrites each of `bodies` so that it mentions nothing of `scope`. Gives what the scope's
-    /// symbols are to the outside.
+    /// Rewrites each of `bodies` so that it mentions nothing of `scope`. Gives the term, in
+    /// outer names, for each symbol of the scope that is still mentioned.
     pub(super) fn close(
         &mut self,
         scope: Scope<'p>,
@@ -220,7 +206,9 @@ impl<'p> Walker<'p> {
         }
         for entry in scope.entries.into_iter().rev() {
             match entry {
-                Entry::Declared(name) => bodies.iter_mut().for_each(|body| self.retire(name, body)),
+                Entry::Declared(name) => bodies
+                    .iter_mut()
+                    .for_each(|body| self.end_declaration(name, body)),
                 Entry::Value { locks } => self.locks.release(locks),
                 Entry::Abbreviation {
                     name,
@@ -234,10 +222,10 @@ impl<'p> Walker<'p> {
                     if bodies.iter().any(|body| body.writes(name)) {
                         self.assigned_through(name, element, &found);
                     }
-                    let place = self.seen_as(name, element, found, view);
+                    let location = self.seen_as(name, element, found, view);
                     bodies
                         .iter_mut()
-                        .for_each(|body| resolve(name, &place, body));
+                        .for_each(|body| resolve(name, &location, body));
                 }
             }
         }
@@ -259,7 +247,7 @@ impl<'p> Walker<'p> {
     }
 
     /// How the parts of an abbreviation correspond to those of its element.
-    fn seen_as(&self, name: NameId, element: &Element, found: Place, view: View) -> Place {
+    fn seen_as(&self, name: NameId, element: &Element, found: Location, view: View) -> Location {
         let ty = &self.program[name].ty;
         if view == View::Same || has_same_shape(ty, &element.ty) {
             return found;
@@ -267,15 +255,15 @@ impl<'p> Walker<'p> {
         let lengths =
             (0..ty.dimensions().len()).map(|d| known_length(ty, d).unwrap_or_else(Term::unknown));
         if counts_alike(ty, &element.ty) && element.ty.dimensions().len() == 1 {
-            Place::Flattened(found.into(), lengths.collect())
+            Location::Flattened(found.into(), lengths.collect())
         } else {
-            Place::Opaque(found.into())
+            Location::Opaque(found.into())
         }
     }
 
-    /// Takes out the accesses to a name whose scope has ended. A channel that a placement uses
-    /// leaves the question of whom it joins.
-    pub(super) fn retire(&mut self, name: NameId, uses: &mut Uses) {
+    /// Removes the accesses to a name whose scope has ended. For a channel that a placement uses,
+    /// it raises an obligation to find the processors at its ends.
+    pub(super) fn end_declaration(&mut self, name: NameId, uses: &mut Uses) {
         let accesses = uses.accesses.remove(&name).unwrap_or_default();
         if !self.placed_at.contains(&name) {
             self.warnings
@@ -298,16 +286,16 @@ impl<'p> Walker<'p> {
     }
 }
 
-fn resolve(name: NameId, place: &Place, uses: &mut Uses) {
+fn resolve(name: NameId, location: &Location, uses: &mut Uses) {
     for mut access in uses.accesses.remove(&name).unwrap_or_default() {
-        place.project(std::mem::take(&mut access.region), &mut |root, region| {
+        location.project(std::mem::take(&mut access.region), &mut |root, region| {
             // The order of accesses through different names is not kept.
             let direct = uses
                 .accesses
                 .get_mut(&root)
                 .and_then(|list| list.first_mut());
             if let Some(first) = direct.filter(|_| access.mode == Mode::Write) {
-                first.early = Early::No;
+                first.unset_read = UnsetRead::No;
             }
             uses.add(
                 root,
@@ -321,7 +309,7 @@ fn resolve(name: NameId, place: &Place, uses: &mut Uses) {
     }
 }
 
-/// Whether one innermost component of each type is one of the other.
+/// Whether the innermost components of the two types correspond one to one.
 fn counts_alike(a: &Type, b: &Type) -> bool {
     a.base() == b.base() || matches!((a.base(), b.base()), (Type::Channel(_), Type::Channel(_)))
 }

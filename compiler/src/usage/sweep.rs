@@ -1,7 +1,7 @@
 //! Finds two parallel processes that use one element, among many whose subscripts are numbers.
 
 use super::access::{Access, Mode};
-use super::evaluate::{Evaluator, Run, TooManyCases, WHOLE};
+use super::environment::{Environment, Run, TooManyCases, WHOLE};
 
 /// A box of elements that one process uses.
 #[derive(Debug, Clone, Copy)]
@@ -46,16 +46,16 @@ impl Claims {
     /// Claims what `access` touches with the present bindings, and shows `visit` each box.
     pub(crate) fn add(
         &mut self,
-        evaluator: &mut Evaluator,
+        environment: &mut Environment,
         owner: usize,
         (position, access): (usize, &Access),
         mut visit: impl FnMut(&[Run]),
     ) -> Result<(), TooManyCases> {
         let path = &access.region.path;
-        evaluator.for_each(&access.region.context, &mut |evaluator| {
+        environment.for_each(&access.region.context, &mut |environment| {
             let first = self.runs.len();
             self.runs
-                .extend(path.iter().map_while(|step| evaluator.run(step)));
+                .extend(path.iter().map_while(|step| environment.run(step)));
             if self.runs.len() < first + path.len() {
                 self.runs.truncate(first);
                 return Ok(());
@@ -66,7 +66,7 @@ impl Claims {
                 owner: owner as u32,
                 access: position as u32,
                 mode: access.mode,
-                exact: evaluator.is_exact(path),
+                exact: environment.is_exact(path),
             });
             Ok(())
         })
@@ -76,9 +76,12 @@ impl Claims {
         self.runs[claim as usize * self.rank + dimension]
     }
 
-    pub(crate) fn clash(&self, evaluator: &mut Evaluator) -> Result<Option<Clash>, TooManyCases> {
+    pub(crate) fn clash(
+        &self,
+        environment: &mut Environment,
+    ) -> Result<Option<Clash>, TooManyCases> {
         let mut all: Vec<u32> = (0..self.claims.len() as u32).collect();
-        let pair = self.search(evaluator, &mut all, 0)?;
+        let pair = self.search(environment, &mut all, 0)?;
         Ok(pair.map(|(a, b)| {
             let shared = (0..self.rank).map(|d| (self.run(a, d), self.run(b, d)));
             let narrowed = shared.take_while(|runs| *runs != (WHOLE, WHOLE));
@@ -93,7 +96,7 @@ impl Claims {
     /// then they do so where one of them starts.
     fn search(
         &self,
-        evaluator: &mut Evaluator,
+        environment: &mut Environment,
         group: &mut [u32],
         dimension: usize,
     ) -> Result<Option<(u32, u32)>, TooManyCases> {
@@ -105,9 +108,9 @@ impl Claims {
         let mut open = Vec::new();
         for starting in group.chunk_by(|&a, &b| start(a) == start(b)) {
             open.retain(|&claim| self.run(claim, dimension).1 > start(starting[0]));
-            evaluator.spend(open.len())?;
+            environment.spend(open.len())?;
             open.extend_from_slice(starting);
-            if let Some(pair) = self.search(evaluator, &mut open, dimension + 1)? {
+            if let Some(pair) = self.search(environment, &mut open, dimension + 1)? {
                 return Ok(Some(pair));
             }
         }

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::interval::Interval;
+use crate::interval::Interval;
 use crate::tree::{Dyadic, NameId, Scalar};
 
 /// A term with more atoms than this is taken as unknown, so that a chain of abbreviations cannot
@@ -25,14 +25,15 @@ pub(crate) struct Term {
     /// Sorted, with no zero coefficient and no rigid atom twice.
     parts: Option<Rc<[(Atom, i64)]>>,
     atoms: u32,
-    vague: bool,
+    /// Whether [`Atom::Unknown`] occurs anywhere in it.
+    has_unknown: bool,
 }
 
 /// A part of a [`Term`] that is not a sum.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) enum Atom {
     Symbol(Symbol),
-    /// What a variable holds. It differs even from itself.
+    /// A value that is not known, such as a variable's. Two of these are never taken to be equal.
     Unknown,
     Apply(Dyadic, Term, Term),
     /// The number at an address in a constant table.
@@ -49,8 +50,8 @@ impl Atom {
         operands.into_iter().flatten()
     }
 
-    fn is_vague(&self) -> bool {
-        *self == Self::Unknown || self.operands().any(|operand| operand.vague)
+    fn has_unknown(&self) -> bool {
+        *self == Self::Unknown || self.operands().any(|operand| operand.has_unknown)
     }
 }
 
@@ -60,7 +61,7 @@ impl From<i64> for Term {
             constant,
             parts: None,
             atoms: 0,
-            vague: false,
+            has_unknown: false,
         }
     }
 }
@@ -84,7 +85,7 @@ impl Term {
             constant: 0,
             parts,
             atoms: 1,
-            vague: true,
+            has_unknown: true,
         }
     }
 
@@ -94,7 +95,7 @@ impl Term {
         for (atom, coefficient) in parts {
             match merged.last_mut() {
                 _ if atom == Atom::Unknown => return Self::unknown(),
-                Some((last, total)) if *last == atom && !atom.is_vague() => {
+                Some((last, total)) if *last == atom && !atom.has_unknown() => {
                     let Some(sum) = total.checked_add(coefficient) else {
                         return Self::unknown();
                     };
@@ -109,13 +110,13 @@ impl Term {
         if atoms > ATOMS {
             return Self::unknown();
         }
-        let vague = merged.iter().any(|(atom, _)| atom.is_vague());
+        let has_unknown = merged.iter().any(|(atom, _)| atom.has_unknown());
         let parts = (!merged.is_empty()).then(|| merged.into());
         Self {
             constant,
             parts,
             atoms,
-            vague,
+            has_unknown,
         }
     }
 
@@ -126,7 +127,7 @@ impl Term {
             (Dyadic::Subtract, ..) => left.minus(right),
             (Dyadic::Multiply, ..) => left.times(right),
             (_, Some(left), Some(right)) => {
-                let value = Interval::from(left).apply(operator, right.into()).exact();
+                let value = Interval::from(left).dyadic(operator, right.into()).exact();
                 value.map_or_else(Self::unknown, Self::from)
             }
             _ => Atom::Apply(operator, left.clone(), right.clone()).into(),
@@ -223,9 +224,9 @@ impl Term {
         matches!(self.parts(), [(Atom::Unknown, _)])
     }
 
-    /// Whether it has one value wherever its symbols are in scope.
+    /// Whether its symbols alone decide its value, so that two copies of it are equal.
     pub(crate) fn is_rigid(&self) -> bool {
-        !self.vague
+        !self.has_unknown
     }
 
     /// Whether `test` holds of any of its symbols.
@@ -280,7 +281,7 @@ impl Term {
     }
 
     pub(crate) fn load(scalar: Scalar, address: Self) -> Self {
-        if address.vague || scalar.is_real() {
+        if address.has_unknown || scalar.is_real() {
             return Self::unknown();
         }
         Atom::Load(scalar, address).into()

@@ -8,7 +8,7 @@ use crate::tree::Name;
 
 /// Whether an access is a read that comes before every other access to its name.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Early {
+pub(crate) enum UnsetRead {
     No,
     /// If it happens at all. A loop might skip it until a later turn.
     IfReached,
@@ -16,25 +16,25 @@ pub(crate) enum Early {
 }
 
 impl Uses {
-    /// It may be skipped.
+    /// Notes that the process may be skipped.
     pub(super) fn make_optional(&mut self) {
         for first in self
             .accesses
             .values_mut()
             .filter_map(|list| list.first_mut())
         {
-            if first.early == Early::Always {
-                first.early = Early::IfReached;
+            if first.unset_read == UnsetRead::Always {
+                first.unset_read = UnsetRead::IfReached;
             }
         }
     }
 
-    /// It happens any number of times.
+    /// Notes that the process runs any number of times.
     pub(super) fn repeat(&mut self) {
         for list in self.accesses.values_mut() {
             let is_written = list.iter().any(|access| access.mode == Mode::Write);
-            if is_written && list[0].early == Early::IfReached {
-                list[0].early = Early::No;
+            if is_written && list[0].unset_read == UnsetRead::IfReached {
+                list[0].unset_read = UnsetRead::No;
             }
         }
         self.make_optional();
@@ -45,7 +45,7 @@ impl Uses {
 pub(super) fn warning(name: &Name, accesses: &[Access]) -> Option<Diagnostic> {
     let read = accesses
         .first()
-        .filter(|first| first.early != Early::No && !name.shared)?;
+        .filter(|first| first.unset_read != UnsetRead::No && !name.shared)?;
     let message = format!("`{}` is read before it is set", name.text);
     let warning = Diagnostic::warning(read.span, message).label("read here");
     Some(

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, HashSet};
 use super::access::{Access, Binder, Mode, Range, Region, Terms};
 use super::obligation::Pending;
 use super::term::{Symbol, Term};
-use super::unset::Early;
+use super::unset::UnsetRead;
 use crate::tree::NameId;
 
 /// A routine's accesses to one name are widened to their hull beyond this weight, so that calls
@@ -34,7 +34,7 @@ impl Uses {
             list.reserve(list.len());
         }
         if !list.is_empty() {
-            access.early = Early::No;
+            access.unset_read = UnsetRead::No;
         }
         list.push(access);
     }

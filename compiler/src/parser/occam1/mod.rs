@@ -80,7 +80,7 @@ impl Parser<'_, '_> {
         ))
     }
 
-    /// The host's terminal was reached by placing a channel, as in `CHAN Screen AT 1:`.
+    /// The terminal was reached by placing a channel, as in `CHAN Screen AT 1:`.
     fn channel(&mut self) -> Fallible<SpecificationKind> {
         let name = self.identifier()?;
         let ty = self.perhaps_vector(channel_type(name.span))?;

@@ -5,27 +5,27 @@ use super::term::{Symbol, Term};
 use super::walk::Walker;
 use crate::tree::{
     Argument, Call, Callee, Constant, Dyadic, Element, ElementKind, Expression, ExpressionKind,
-    Monadic, NameId, NameKind, Type,
+    Monadic, NameId, NameKind, Type, Visitor,
 };
 
 /// Where an element lies in the names that it is made from.
 #[derive(Debug, Clone)]
-pub(super) enum Place {
+pub(super) enum Location {
     Name(NameId),
     /// A component or a field.
-    Part(Box<Place>, Term),
-    Segment(Box<Place>, Range),
-    Table(Vec<Place>),
+    Part(Box<Location>, Term),
+    Segment(Box<Location>, Range),
+    Table(Vec<Location>),
     /// The same elements, counted row by row in an array with these lengths.
-    Flattened(Box<Place>, Vec<Term>),
+    Flattened(Box<Location>, Vec<Term>),
     /// The same elements, in a shape that cannot be followed.
-    Opaque(Box<Place>),
+    Opaque(Box<Location>),
     /// A value, which nothing can change.
     Value,
 }
 
-impl Place {
-    /// Shows `visit` what a region of this element is of each name.
+impl Location {
+    /// Translates a region of this element into a region of each name behind it, for `visit`.
     pub(super) fn project(&self, mut region: Region, visit: &mut impl FnMut(NameId, Region)) {
         match self {
             Self::Value => {}
@@ -70,7 +70,7 @@ impl Place {
     }
 }
 
-/// Makes a region of a segment one of the whole array.
+/// Translates a region of a segment into a region of the whole array.
 fn narrow_to(window: &Range, region: &mut Region) {
     if region.path.is_empty() {
         region.path.push(Vec::new());
@@ -88,7 +88,7 @@ fn narrow_to(window: &Range, region: &mut Region) {
     }
 }
 
-/// Makes a region of an array with these lengths one of the same elements in a single row.
+/// Translates a region of an array with these lengths into a range of its elements, row by row.
 fn flatten(lengths: &[Term], region: &mut Region) {
     let zero = Term::from(0);
     let (mut first, mut last) = (zero.clone(), zero.clone());
@@ -113,26 +113,26 @@ impl<'p> Walker<'p> {
     }
 
     /// Records what finding the element reads, but no use of the element itself.
-    pub(super) fn locate(&mut self, element: &'p Element) -> Place {
+    pub(super) fn locate(&mut self, element: &'p Element) -> Location {
         match &element.kind {
             ElementKind::Name(name) => {
                 self.mention(*name, element.span);
                 if self.is_value(*name) {
-                    Place::Value
+                    Location::Value
                 } else {
-                    Place::Name(*name)
+                    Location::Name(*name)
                 }
             }
             ElementKind::Subscript { array, index } => {
                 let whole = self.locate(array);
-                self.expression(index);
+                self.visit_expression(index);
                 match (whole, self.term(index)) {
-                    (Place::Value, _) => Place::Value,
-                    (whole, at) => Place::Part(whole.into(), at),
+                    (Location::Value, _) => Location::Value,
+                    (whole, at) => Location::Part(whole.into(), at),
                 }
             }
             ElementKind::Field { record, field } => {
-                Place::Part(self.locate(record).into(), (*field as i64).into())
+                Location::Part(self.locate(record).into(), (*field as i64).into())
             }
             ElementKind::Segment {
                 array,
@@ -140,21 +140,21 @@ impl<'p> Walker<'p> {
                 count,
             } => {
                 let whole = self.locate(array);
-                self.expression(start);
-                count.iter().for_each(|count| self.expression(count));
+                self.visit_expression(start);
+                count.iter().for_each(|count| self.visit_expression(count));
                 let low = self.term(start);
                 let high = match count {
                     Some(_) => low.plus(&self.length(element, 0)),
                     None => self.length(array, 0),
                 };
-                Place::Segment(whole.into(), Range { low, high })
+                Location::Segment(whole.into(), Range { low, high })
             }
             ElementKind::Table(entries) => {
-                Place::Table(entries.iter().map(|entry| self.locate(entry)).collect())
+                Location::Table(entries.iter().map(|entry| self.locate(entry)).collect())
             }
             ElementKind::Value(value) => {
-                self.expression(value);
-                Place::Value
+                self.visit_expression(value);
+                Location::Value
             }
         }
     }
@@ -165,7 +165,7 @@ impl<'p> Walker<'p> {
         match &expression.kind {
             _ if is_real(expression) => Term::unknown(),
             ExpressionKind::Constant(Constant::Int(value)) => (*value).into(),
-            ExpressionKind::Constant(Constant::Bytes(table)) => self.evaluator.address_of(table),
+            ExpressionKind::Constant(Constant::Bytes(table)) => self.environment.address_of(table),
             ExpressionKind::Element(element) => match (&element.kind, element.ty.scalar()) {
                 (ElementKind::Name(_) | ElementKind::Value(_), _) | (_, None) => {
                     self.address(element)
@@ -246,7 +246,7 @@ impl<'p> Walker<'p> {
         }
     }
 
-    /// What a call makes of the symbols of its routine's parameters.
+    /// The term that a call gives to each value parameter, and to each open length of a parameter.
     pub(super) fn arguments(&mut self, formals: &[NameId], call: &Call) -> Vec<(Symbol, Term)> {
         let mut values = Vec::new();
         for (&formal, argument) in formals.iter().zip(&call.arguments) {

@@ -4,80 +4,39 @@ use std::collections::BTreeMap;
 
 use occrun_proto::bytecode::{Direction, End, Extent, ProcessorId};
 
-use super::{Body, PlacedPar, Placement, Variant};
+use super::{PlacedPar, Placement, Variant};
+use crate::interval::Interval;
 use crate::tree::{
-    Constant, Element, ElementKind, Expression, ExpressionKind, NameId, ParId, Program, Rounding,
-    Type,
+    Constant, Element, ElementKind, Expression, ExpressionKind, NameId, Program, Rounding, Type,
 };
-use crate::usage::access::{Access, Binder, Mode, Terms, free_symbols};
-use crate::usage::evaluate::{Evaluator, Run};
-use crate::usage::interval::Interval;
+use crate::usage::access::{Access, Mode};
+use crate::usage::environment::{Environment, Run};
 use crate::usage::obligation::{Reach, Refusal};
 use crate::usage::parallel::describe_clash;
 use crate::usage::sweep::Claims;
-use crate::usage::term::{Symbol, Term};
+use crate::usage::template::{BodyTemplate, Template};
+use crate::usage::term::Symbol;
 use crate::{Diagnostic, Span, limits};
 
 const CONSTANTS: &str = "the network is fixed before the program runs, so this may depend only on constants, on indices with constant bounds, and on parameters that every call gives such values";
 
-#[derive(Debug)]
-pub(crate) struct Template {
-    pub(crate) id: ParId,
-    pub(crate) captures: Vec<NameId>,
-    pub(crate) bodies: Vec<BodyTemplate>,
-}
-
-#[derive(Debug)]
-pub(crate) struct BodyTemplate {
-    pub(crate) body: Body,
-    pub(crate) number: Term,
-    pub(crate) number_span: Span,
-    /// Outermost first, each with the place of its bounds.
-    pub(crate) binders: Vec<(Binder, Span)>,
-    /// What it does to each capture that is a channel.
-    pub(crate) ends: Vec<(u32, Access)>,
-}
-
 impl Template {
-    pub(crate) fn symbols(&self) -> Vec<Symbol> {
-        let of_body = |template: &BodyTemplate| {
-            let bounds = template
-                .binders
-                .iter()
-                .flat_map(|(binder, _)| binder.terms());
-            let mut symbols = free_symbols(bounds.chain([&template.number]), &[]);
-            symbols.extend(
-                template
-                    .ends
-                    .iter()
-                    .flat_map(|(_, access)| access.region.free_symbols()),
-            );
-            symbols.retain(|symbol| {
-                template
-                    .binders
-                    .iter()
-                    .all(|(binder, _)| binder.index != *symbol)
-            });
-            symbols
-        };
-        self.bodies.iter().flat_map(of_body).collect()
-    }
-
+    /// Works out the placements for each way in which the program reaches the construct.
     pub(crate) fn expand(
         self,
         program: &Program,
         mut reach: Reach,
-        evaluator: &mut Evaluator,
+        environment: &mut Environment,
     ) -> Result<PlacedPar, Diagnostic> {
-        let known = forget_the_inexact(&mut reach);
+        let known = keep_exact_symbols(&mut reach);
         let keys = known
             .into_iter()
             .filter_map(|at| Some((at, key(program, reach.symbols[at], reach.span)?)));
         let (positions, mut keys): (Vec<usize>, Vec<Expression>) = keys.unzip();
         let mut variants = BTreeMap::<Vec<i32>, Vec<Placement>>::new();
         let mut room = limits::PLACEMENTS;
-        reach.try_each(evaluator, |evaluator, instance| {
-            let placements = self.placements(program, evaluator, &mut room)?;
+        reach.try_each(environment, |environment, instance| {
+            let placements = self.placements(program, environment, &mut room)?;
             let key = positions.iter().map(|&at| instance.values[at].least as i32).collect();
             if *variants.entry(key).or_insert_with(|| placements.clone()) == placements {
                 return Ok(());
@@ -109,11 +68,11 @@ impl Template {
         })
     }
 
-    /// With the present bindings.
+    /// The placements for the present bindings. `room` counts down to the limit on placements.
     fn placements(
         &self,
         program: &Program,
-        evaluator: &mut Evaluator,
+        environment: &mut Environment,
         room: &mut usize,
     ) -> Result<Vec<Placement>, Refusal> {
         let accesses: Vec<&Access> = self
@@ -136,11 +95,11 @@ impl Template {
             room,
         };
         for (position, body) in self.bodies.iter().enumerate() {
-            expansion.replicate(evaluator, position, body)?;
+            expansion.replicate(environment, position, body)?;
             expansion.first_access += body.ends.len();
         }
         for (claims, &name) in expansion.claims.iter().zip(&self.captures) {
-            if let Some(clash) = claims.clash(evaluator)? {
+            if let Some(clash) = claims.clash(environment)? {
                 let pair = clash.claims.map(|claim| accesses[claim.access as usize]);
                 let [a, b] = clash
                     .claims
@@ -153,8 +112,9 @@ impl Template {
     }
 }
 
-/// A symbol can choose a variant only if every instance knows it. Gives the positions of those.
-fn forget_the_inexact(reach: &mut Reach) -> Vec<usize> {
+/// Gives the positions of the symbols that are exact in every instance, since only those can choose
+/// a variant. The others become unknown in all instances.
+fn keep_exact_symbols(reach: &mut Reach) -> Vec<usize> {
     let is_known = |&at: &usize| {
         reach
             .instances
@@ -227,19 +187,19 @@ struct Expansion<'a> {
 impl Expansion<'_> {
     fn replicate(
         &mut self,
-        evaluator: &mut Evaluator,
+        environment: &mut Environment,
         position: usize,
         body: &BodyTemplate,
     ) -> Result<(), Refusal> {
         let Some((binder, span)) = body.binders.get(self.indices.len()) else {
-            return self.place(evaluator, position, body);
+            return self.add_placement(environment, position, body);
         };
-        let Some(indices) = evaluator.exact_indices(binder) else {
+        let Some(indices) = environment.exact_indices(binder) else {
             let message =
                 "the bounds of this PLACED PAR are not known when the program is compiled";
             return Err(Diagnostic::error(*span, message).help(CONSTANTS).into());
         };
-        let count = evaluator.value(&binder.count).least;
+        let count = environment.value(&binder.count).least;
         if count < 0 {
             return Err(Diagnostic::error(
                 *span,
@@ -250,22 +210,22 @@ impl Expansion<'_> {
         if count as usize > *self.room {
             return Err(too_many(*span));
         }
-        evaluator.afford(binder)?;
+        environment.spend_on_replicator(binder)?;
         for index in indices {
             let overflow = |_| Diagnostic::error(*span, "the index of this PLACED PAR overflows");
             self.indices.push(index.try_into().map_err(overflow)?);
             let binding = [(binder.index, index.into())].into_iter();
-            evaluator.with_bindings(binding, |evaluator| {
-                self.replicate(evaluator, position, body)
+            environment.with_bindings(binding, |environment| {
+                self.replicate(environment, position, body)
             })?;
             self.indices.pop();
         }
         Ok(())
     }
 
-    fn place(
+    fn add_placement(
         &mut self,
-        evaluator: &mut Evaluator,
+        environment: &mut Environment,
         position: usize,
         body: &BodyTemplate,
     ) -> Result<(), Refusal> {
@@ -273,7 +233,7 @@ impl Expansion<'_> {
             .room
             .checked_sub(1)
             .ok_or_else(|| too_many(body.body.span))?;
-        let processor = self.number(evaluator, body)?;
+        let processor = self.number(environment, body)?;
         let mut boxes: Vec<(u32, Direction, Vec<Run>)> = Vec::new();
         for (at, (capture, access)) in body.ends.iter().enumerate() {
             let direction = if access.mode == Mode::Input {
@@ -282,7 +242,7 @@ impl Expansion<'_> {
                 Direction::Output
             };
             let (owner, access) = (self.placements.len(), (self.first_access + at, access));
-            self.claims[*capture as usize].add(evaluator, owner, access, |runs| {
+            self.claims[*capture as usize].add(environment, owner, access, |runs| {
                 boxes.push((*capture, direction, runs.to_vec()));
             })?;
         }
@@ -311,11 +271,11 @@ impl Expansion<'_> {
 
     fn number(
         &mut self,
-        evaluator: &Evaluator,
+        environment: &Environment,
         body: &BodyTemplate,
     ) -> Result<ProcessorId, Diagnostic> {
         let span = body.number_span;
-        let number = evaluator.value(&body.number).exact().ok_or_else(|| {
+        let number = environment.value(&body.number).exact().ok_or_else(|| {
             let message = "this processor's number is not known when the program is compiled";
             Diagnostic::error(span, message).help(CONSTANTS)
         })?;

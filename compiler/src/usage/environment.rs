@@ -1,11 +1,12 @@
-//! Gives terms their values, and goes through the indices of replicators.
+//! Bounds on terms, given bounds on their symbols, and the enumeration of replicators' indices.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::access::{Binder, Context, Range, Step};
-use super::interval::Interval;
 use super::term::{Atom, Symbol, Term};
+use crate::constant::fold;
+use crate::interval::Interval;
 use crate::limits;
 use crate::tree::{Dyadic, Scalar};
 
@@ -19,8 +20,9 @@ pub(crate) type Run = (u32, u32);
 /// All of a dimension.
 pub(crate) const WHOLE: Run = (0, u32::MAX);
 
+/// What symbols and constant tables stand for, and how much work the check has done.
 #[derive(Debug, Default)]
-pub(crate) struct Evaluator {
+pub(crate) struct Environment {
     /// A later binding hides an earlier. A symbol with none may be anything.
     bindings: Vec<(Symbol, Interval)>,
     /// The address of a byte is its table's position here, times 2³², plus its offset.
@@ -29,7 +31,7 @@ pub(crate) struct Evaluator {
     cases: usize,
 }
 
-impl Evaluator {
+impl Environment {
     pub(crate) fn address_of(&mut self, table: &Arc<[u8]>) -> Term {
         let address = self.addresses.entry(table.as_ptr()).or_insert_with(|| {
             self.tables.push(table.clone());
@@ -69,16 +71,15 @@ impl Evaluator {
     }
 
     pub(crate) fn value(&self, term: &Term) -> Interval {
-        let mut least = i128::from(term.constant_part());
-        let mut greatest = least;
+        let mut sum = Interval::from(term.constant_part());
         for (atom, coefficient) in term.parts() {
-            let value = self.atom(atom);
-            let scale = |bound: i64| i128::from(bound) * i128::from(*coefficient);
-            let (a, b) = (scale(value.least), scale(value.greatest));
-            least = least.saturating_add(a.min(b));
-            greatest = greatest.saturating_add(a.max(b));
+            // Both factors fit 64 bits, so the product cannot overflow.
+            let product = self
+                .atom(atom)
+                .corners((*coefficient).into(), i128::wrapping_mul);
+            sum = sum.plus(product);
         }
-        Interval::clamped(least, greatest)
+        sum.clamped()
     }
 
     fn atom(&self, atom: &Atom) -> Interval {
@@ -89,7 +90,7 @@ impl Evaluator {
                 binding.map_or(Interval::ANY, |(_, value)| *value)
             }
             Atom::Apply(operator, left, right) => {
-                self.value(left).apply(*operator, self.value(right))
+                self.value(left).dyadic(*operator, self.value(right))
             }
             Atom::Load(scalar, address) => {
                 let loaded = self
@@ -106,25 +107,15 @@ impl Evaluator {
         let bytes = table
             .get(address as u32 as usize..)?
             .get(..scalar.size() as usize)?;
-        let unsigned = bytes
-            .iter()
-            .rfold(0, |value, &byte| value << 8 | i64::from(byte));
-        Some(match scalar {
-            Scalar::Int16 => (unsigned as i16).into(),
-            Scalar::Int32 => (unsigned as i32).into(),
-            _ => unsigned,
-        })
+        Some(fold::integer_from_bytes(bytes, scalar))
     }
 
     /// Bounds on every index of a replicator.
     pub(crate) fn indices(&self, binder: &Binder) -> Interval {
-        let count = self.value(&binder.count).greatest.max(1);
-        let steps = Interval {
-            least: 0,
-            greatest: count - 1,
-        };
-        let travel = steps.apply(Dyadic::Multiply, self.value(&binder.step));
-        self.value(&binder.start).apply(Dyadic::Add, travel)
+        let count = self.value(&binder.count).most.max(1);
+        let steps = Interval::new(0, count - 1);
+        let travel = steps.dyadic(Dyadic::Multiply, self.value(&binder.step));
+        self.value(&binder.start).dyadic(Dyadic::Add, travel)
     }
 
     /// Each index of a replicator, if they are known.
@@ -173,23 +164,20 @@ impl Evaluator {
         let Some(mut indices) = self.exact_indices(outermost) else {
             return with_index(self, self.indices(outermost));
         };
-        self.afford(outermost)?;
+        self.spend_on_replicator(outermost)?;
         indices.try_for_each(|index| with_index(self, index.into()))
     }
 
-    /// Pays for a replicator before going through it, so that a huge one is refused at once.
-    pub(crate) fn afford(&mut self, binder: &Binder) -> Result<(), TooManyCases> {
+    /// Counts all of a replicator's indices in advance, so that a huge one is refused at once.
+    pub(crate) fn spend_on_replicator(&mut self, binder: &Binder) -> Result<(), TooManyCases> {
         self.spend(self.value(&binder.count).least.try_into().unwrap_or(0))
     }
 
     /// The subscripts that a step may take. `None` if there are none.
     pub(crate) fn run(&self, step: &Step) -> Option<Run> {
-        let clamp = |bound: i64| bound.clamp(0, u32::MAX.into()) as u32;
+        let clamp = |bound: i128| bound.clamp(0, u32::MAX.into()) as u32;
         let narrow = |(start, end): Run, range: &Range| {
-            let (low, high) = (
-                self.value(&range.low).least,
-                self.value(&range.high).greatest,
-            );
+            let (low, high) = (self.value(&range.low).least, self.value(&range.high).most);
             (start.max(clamp(low)), end.min(clamp(high)))
         };
         let (start, end) = step.iter().fold(WHOLE, narrow);

@@ -6,7 +6,7 @@ use crate::tree::{Constant, Dyadic, Monadic, Rounding, Scalar, Type};
 
 /// Why an operation has no value.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Invalid {
+pub(crate) enum Invalid {
     Overflow,
     DivisionByZero,
     ShiftCount,
@@ -17,7 +17,7 @@ pub(super) enum Invalid {
 type Folded = Result<Constant, Invalid>;
 
 /// Whether an operator can take it. An infinity or NaN, made by retyping, is left to run time.
-pub(super) fn is_ordinary(constant: &Constant) -> bool {
+pub(crate) fn is_ordinary(constant: &Constant) -> bool {
     match constant {
         Constant::Real32(value) => value.is_finite(),
         Constant::Real64(value) => value.is_finite(),
@@ -26,7 +26,7 @@ pub(super) fn is_ordinary(constant: &Constant) -> bool {
 }
 
 /// The value of the low bits of `value` in a type that is not real.
-pub(super) fn wrap(value: i128, ty: Scalar) -> i64 {
+pub(crate) fn wrap(value: i128, ty: Scalar) -> i64 {
     match ty {
         Scalar::Bool | Scalar::Byte => (value as u8).into(),
         Scalar::Int16 => (value as i16).into(),
@@ -35,7 +35,7 @@ pub(super) fn wrap(value: i128, ty: Scalar) -> i64 {
     }
 }
 
-pub(super) fn fits(value: i128, ty: Scalar) -> bool {
+pub(crate) fn fits(value: i128, ty: Scalar) -> bool {
     ty.range()
         .is_some_and(|(least, most)| (least.into()..=most.into()).contains(&value))
 }
@@ -56,7 +56,7 @@ fn finite(value: Constant, fault: Invalid) -> Folded {
     }
 }
 
-pub(super) fn monadic(operator: Monadic, operand: &Constant, ty: Scalar) -> Folded {
+pub(crate) fn monadic(operator: Monadic, operand: &Constant, ty: Scalar) -> Folded {
     match (operator, operand) {
         (Monadic::Negate, Constant::Int(value)) => {
             checked(-i128::from(*value), ty, Invalid::Overflow)
@@ -74,7 +74,7 @@ pub(super) fn monadic(operator: Monadic, operand: &Constant, ty: Scalar) -> Fold
 }
 
 /// `ty` is the type of the left operand.
-pub(super) fn dyadic(operator: Dyadic, left: &Constant, right: &Constant, ty: Scalar) -> Folded {
+pub(crate) fn dyadic(operator: Dyadic, left: &Constant, right: &Constant, ty: Scalar) -> Folded {
     macro_rules! real {
         ($variant:path, $a:expr, $b:expr, $remainder:path) => {
             finite(
@@ -147,7 +147,7 @@ fn integer(operator: Dyadic, a: i128, b: i128, ty: Scalar) -> Folded {
     Ok(Constant::Int(wrap(wrapped, ty)))
 }
 
-pub(super) fn convert(value: &Constant, to: Scalar, rounding: Rounding) -> Folded {
+pub(crate) fn convert(value: &Constant, to: Scalar, rounding: Rounding) -> Folded {
     let truncating = rounding == Rounding::Trunc;
     let real = match *value {
         Constant::Real32(value) => f64::from(value),
@@ -198,7 +198,7 @@ pub(super) fn convert(value: &Constant, to: Scalar, rounding: Rounding) -> Folde
 }
 
 /// A constant as it lies in memory.
-pub(super) fn to_bytes(constant: &Constant, ty: &Type) -> Arc<[u8]> {
+pub(crate) fn to_bytes(constant: &Constant, ty: &Type) -> Arc<[u8]> {
     match constant {
         Constant::Int(value) => value.to_le_bytes()[..ty.size().unwrap_or(8) as usize].into(),
         Constant::Real32(value) => value.to_le_bytes().into(),
@@ -208,18 +208,23 @@ pub(super) fn to_bytes(constant: &Constant, ty: &Type) -> Arc<[u8]> {
 }
 
 /// The constant of a type that lies in `bytes`. `None` for a `BOOL` that is neither 0 nor 1.
-pub(super) fn from_bytes(bytes: Arc<[u8]>, ty: &Type) -> Option<Constant> {
+pub(crate) fn from_bytes(bytes: Arc<[u8]>, ty: &Type) -> Option<Constant> {
     let Some(scalar) = ty.scalar() else {
         return Some(Constant::Bytes(bytes));
     };
-    let bits = bytes
-        .iter()
-        .rev()
-        .fold(0_u64, |bits, &byte| bits << 8 | u64::from(byte));
+    let bits = integer_from_bytes(&bytes, scalar);
     Some(match scalar {
         Scalar::Bool if bits > 1 => return None,
         Scalar::Real32 => Constant::Real32(f32::from_bits(bits as u32)),
-        Scalar::Real64 => Constant::Real64(f64::from_bits(bits)),
-        _ => Constant::Int(wrap(bits.into(), scalar)),
+        Scalar::Real64 => Constant::Real64(f64::from_bits(bits as u64)),
+        _ => Constant::Int(bits),
     })
+}
+
+/// The integer of a type that lies in `bytes`, or the bits of a real.
+pub(crate) fn integer_from_bytes(bytes: &[u8], ty: Scalar) -> i64 {
+    let bits = bytes
+        .iter()
+        .rfold(0_u64, |bits, &byte| bits << 8 | u64::from(byte));
+    wrap(bits.into(), ty)
 }
