@@ -79,19 +79,21 @@ impl Explainer {
         sites.filter_map(|site| self.location(site)).collect()
     }
 
+    /// The headline of a run-time error, which names the built-in routine that it is in, if any.
+    pub fn message(&self, failure: &Failure) -> String {
+        let chain = self.chain(failure.site, &failure.calls);
+        match split_library(&chain).0.last() {
+            Some(called) => format!("in `{}`: {}", called.routine, describe(failure)),
+            None => describe(failure),
+        }
+    }
+
     /// The text to print for a run-time error on the node of this name, ending in a newline.
     /// In stop mode it is a warning. A fault in a built-in library is shown at the user's call.
     pub fn failure(&self, failure: &Failure, node: Option<&str>, format: MessageFormat) -> String {
         let chain = self.chain(failure.site, &failure.calls);
-        let hidden = chain
-            .iter()
-            .position(|location| !location.built_in)
-            .unwrap_or(0);
-        let (library, chain) = chain.split_at(hidden);
-        let mut diagnostic = Diagnostic::general(describe(failure));
-        if let Some(called) = library.last() {
-            diagnostic.message = format!("in `{}`: {}", called.routine, diagnostic.message);
-        }
+        let (_, chain) = split_library(&chain);
+        let mut diagnostic = Diagnostic::general(self.message(failure));
         if let Some(location) = chain.first() {
             diagnostic = diagnostic.also(location.span, within("in ", location.routine, ""));
         }
@@ -127,6 +129,12 @@ impl Explainer {
                 text
             })
     }
+}
+
+/// A chain's innermost frames that are in a built-in library, and then the rest.
+fn split_library<'c, 'a>(chain: &'c [Location<'a>]) -> (&'c [Location<'a>], &'c [Location<'a>]) {
+    let first_own = chain.iter().position(|location| !location.built_in);
+    chain.split_at(first_own.unwrap_or(0))
 }
 
 fn within(before: &str, routine: &str, after: &str) -> String {
