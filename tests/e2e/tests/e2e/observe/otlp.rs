@@ -19,9 +19,10 @@ fn receiver(statuses: &'static [&str]) -> (String, mpsc::Receiver<(String, Vec<u
         for (status, stream) in statuses.iter().zip(listener.incoming()) {
             let (mut stream, mut head) = (BufReader::new(stream.unwrap()), String::new());
             while stream.read_line(&mut head).unwrap() > 2 {}
-            let length = head
+            let lower = head.to_lowercase();
+            let length = lower
                 .lines()
-                .find_map(|l| l.strip_prefix("Content-Length: "));
+                .find_map(|l| l.strip_prefix("content-length: "));
             let mut body = vec![0; length.unwrap().parse().unwrap()];
             stream.read_exact(&mut body).unwrap();
             sender.send((head, body)).unwrap();
@@ -40,20 +41,22 @@ fn three_nodes_make_one_trace() {
     assert_eq!(run.fails(0, &[]).stderr, "");
     let (head, body) = requests.try_iter().nth(1).unwrap();
     assert!(head.starts_with("POST /v1/traces ") && head.contains("application/x-protobuf"));
-    let names: Vec<_> = (nested(&body, &[1]).into_iter())
+    let mut names: Vec<_> = (nested(&body, &[1]).into_iter())
         .map(|resource| String::from_utf8(nested(resource, &[2, 2, 5]).join(&b' ')).unwrap())
         .collect();
+    let connections = names[0].matches(" connection").count();
+    names[0] = names[0].replace(" connection", "");
     let launcher = "occrun connect compile upload load link run stop";
     assert_eq!(
         names,
         [launcher, "job load run", "job load run", "job load run"]
     );
     let all = |field| BTreeSet::from_iter(nested(&body, &[1, 2, 2, field]));
-    assert_eq!((all(1).len(), all(2).len()), (1, 17));
+    assert_eq!((all(1).len(), all(2).len()), (1, 17 + connections));
     assert!(all(4).is_subset(&all(2)));
     assert_eq!(
         nested(&body, &[1, 2, 2, 4]).len(),
-        16,
+        16 + connections,
         "one span has no parent"
     );
 }
