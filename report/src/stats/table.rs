@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 
 use super::{LinkStats, ProcessorStats, Stats, Time, grouped};
+use crate::table::columns;
 use crate::words::{self, array_name, counted, percent, share};
 
 /// Past this many rows replicas are folded, and then the least busy are left out.
@@ -139,27 +140,4 @@ fn more(count: usize, noun: &str) -> String {
             counted(count as u64, &format!("less busy {noun}"))
         ),
     }
-}
-
-/// Aligned columns, with those that hold figures set to the right.
-fn columns(
-    heading: &[&str],
-    figures: std::ops::Range<usize>,
-    rows: impl Iterator<Item = Vec<String>>,
-) -> String {
-    let heading = heading.iter().map(|&name| name.to_owned()).collect();
-    let rows: Vec<Vec<String>> = [heading].into_iter().chain(rows).collect();
-    let cell = |(column, text): (usize, &String)| {
-        let widths = rows.iter().map(|row| row[column].chars().count());
-        let width = widths.max().unwrap_or(0);
-        match figures.contains(&column) {
-            true => format!("{text:>width$}  "),
-            false => format!("{text:<width$}  "),
-        }
-    };
-    let line = |row: &Vec<String>| row.iter().enumerate().map(cell).collect::<String>();
-    (rows
-        .iter()
-        .map(|row| line(row).trim_end().to_owned() + "\n"))
-    .collect()
 }
