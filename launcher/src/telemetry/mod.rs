@@ -97,7 +97,8 @@ impl Exporter {
     }
 
     /// Sends the trace. The record must be closed, and its times count from `began_at`. `exit` and
-    /// `message` are the command's exit status and what it prints about that.
+    /// `message` are the command's exit status and what it prints about that. An error is a warning
+    /// for the user.
     pub(crate) fn export(
         &self,
         record: &Record,
@@ -113,7 +114,10 @@ impl Exporter {
         };
         let request = request::build(self.spans.take(), &run, &self.settings);
         let client = &self.settings.client;
-        let sent = client.send(&request);
-        sent.map_err(|why| format!("cannot export the trace to {}: {why}", client.url))
+        match client.send(&request) {
+            Ok(None) => Ok(()),
+            Ok(Some(complaint)) => Err(format!("{} took the trace, but {complaint}", client.url)),
+            Err(why) => Err(format!("cannot export the trace to {}: {why}", client.url)),
+        }
     }
 }

@@ -44,13 +44,16 @@ enum Failure {
 }
 
 impl Client {
-    /// An error is also a collector that takes the request but rejects some spans.
-    pub(super) fn send(&self, request: &ExportTraceServiceRequest) -> Result<(), String> {
+    /// Succeeds if the collector took the request, and gives its complaint if it made one.
+    pub(super) fn send(
+        &self,
+        request: &ExportTraceServiceRequest,
+    ) -> Result<Option<String>, String> {
         let (body, deadline) = (self.encoding.encode(request), Instant::now() + self.timeout);
         let mut backoff = BACKOFF.into_iter();
         loop {
             let (why, retry_after) = match self.attempt(&body, deadline) {
-                Ok(()) => return Ok(()),
+                Ok(complaint) => return Ok(complaint),
                 Err(Failure::Permanent(why)) => return Err(why),
                 Err(Failure::Transient(why, retry_after)) => (why, retry_after),
             };
@@ -69,7 +72,7 @@ impl Client {
     }
 
     /// Redirects are followed here, because `ureq` would not post the body again.
-    fn attempt(&self, body: &[u8], deadline: Instant) -> Result<(), Failure> {
+    fn attempt(&self, body: &[u8], deadline: Instant) -> Result<Option<String>, Failure> {
         let mut url = self.url.clone();
         for _ in 0..=MOST_REDIRECTS {
             let reply = self.post(&url, body, deadline)?;
@@ -138,7 +141,7 @@ impl Client {
 }
 
 /// What a reply that is no redirect says of the export.
-fn judge(mut reply: Response<Body>) -> Result<(), Failure> {
+fn judge(mut reply: Response<Body>) -> Result<Option<String>, Failure> {
     // The status decides, so a body that is cut short only says less.
     let mut body = Vec::new();
     let _ = reply
@@ -151,13 +154,14 @@ fn judge(mut reply: Response<Body>) -> Result<(), Failure> {
         header(&reply, CONTENT_TYPE).unwrap_or_default(),
     );
     if status.is_success() {
-        return match encoding::partial_success(media_type, &body) {
-            (0, reason) if reason.is_empty() => Ok(()),
-            (rejected, reason) => Err(Failure::Permanent(format!(
-                "it rejected {rejected} of the spans{}",
+        return Ok(match encoding::partial_success(media_type, &body) {
+            (0, reason) if reason.is_empty() => None,
+            (0, reason) => Some(format!("warns{}", quote(&reason))),
+            (rejected, reason) => Some(format!(
+                "rejected {rejected} of its spans{}",
                 quote(&reason)
-            ))),
-        };
+            )),
+        });
     }
     let why = format!(
         "it answered {status}{}",

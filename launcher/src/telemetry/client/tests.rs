@@ -20,7 +20,7 @@ fn request() -> ExportTraceServiceRequest {
     ExportTraceServiceRequest { resource_spans }
 }
 
-fn send(url: &str, variables: &[(&str, &str)]) -> Result<(), String> {
+fn send(url: &str, variables: &[(&str, &str)]) -> Result<Option<String>, String> {
     client(url, variables).send(&request())
 }
 
@@ -35,7 +35,7 @@ fn redirect(status: u16, location: &str) -> Vec<u8> {
 #[test]
 fn a_dropped_connection_is_tried_again() {
     let collector = Collector::new(vec![Vec::new(), ok()]);
-    assert_eq!(send(&collector.url, &[]), Ok(()));
+    assert_eq!(send(&collector.url, &[]), Ok(None));
     assert_eq!(collector.requests().len(), 2);
 }
 
@@ -53,7 +53,7 @@ fn a_refused_connection_is_tried_again() {
 #[test]
 fn retry_after_is_obeyed_within_the_timeout() {
     let collector = Collector::new(vec![reply("429 Slow\r\nRetry-After: 1", ""), ok()]);
-    assert_eq!(send(&collector.url, &[]), Ok(()));
+    assert_eq!(send(&collector.url, &[]), Ok(None));
     let requests = collector.requests();
     assert!(requests[1].at - requests[0].at >= Duration::from_secs(1));
 
@@ -74,7 +74,7 @@ fn a_redirect_is_posted_again_and_headers_stay_with_their_server() {
     let first = Collector::new(vec![redirect(308, "/new"), redirect(307, &other.url)]);
     assert_eq!(
         send(&first.url, &[("OTLP_HEADERS", "x-key=secret")]),
-        Ok(())
+        Ok(None)
     );
     let (first, other) = (first.requests(), other.requests());
     assert!(first[1].head.starts_with("post /new ") && first[1].head.contains("x-key: secret"));
@@ -101,7 +101,7 @@ fn a_proxy_carries_the_request() {
     let collector = Collector::new(vec![ok()]);
     let mut client = client(&collector.url, &[("http_proxy", &proxy.url)]);
     client.proxies.bypasses_loopback = false;
-    assert_eq!(client.send(&request()), Ok(()));
+    assert_eq!(client.send(&request()), Ok(None));
     assert!(
         opened
             .try_recv()
@@ -118,15 +118,17 @@ fn the_collectors_own_words_are_shown() {
         send(&Collector::new(vec![reply(&head, body), ok()]).url, &[])
     };
     let (protobuf, json) = ("application/x-protobuf", "application/json; charset=utf-8");
-    let partial = Err("it rejected 3 of the spans: old".into());
+    let partial = Ok(Some("rejected 3 of its spans: old".into()));
+    let warning = Ok(Some("warns: old".into()));
+    assert_eq!(told("200 OK", protobuf, b"\x0a\x05\x12\x03old"), warning);
     assert_eq!(
         told("200 OK", protobuf, b"\x0a\x07\x08\x03\x12\x03old"),
         partial
     );
     let body = br#"{"partialSuccess":{"rejectedSpans":"3","errorMessage":"old"}}"#;
     assert_eq!(told("200 OK", json, body), partial);
-    assert_eq!(told("200 OK", json, br#"{"partialSuccess":{}}"#), Ok(()));
-    assert_eq!(told("200 OK", protobuf, b"\x0a\x00"), Ok(()));
+    assert_eq!(told("200 OK", json, br#"{"partialSuccess":{}}"#), Ok(None));
+    assert_eq!(told("200 OK", protobuf, b"\x0a\x00"), Ok(None));
 
     let refusal = Err("it answered 400 Bad Request: no id".into());
     assert_eq!(told("400 No", protobuf, b"\x08\x03\x12\x05no id"), refusal);
@@ -192,7 +194,7 @@ fn tls_1_2_works_and_certificates_are_checked() {
         ];
         send(&collector.url, &files)
     };
-    assert_eq!(send(&server_crt, &client_key), Ok(()));
+    assert_eq!(send(&server_crt, &client_key), Ok(None));
     for (roots, key, expected) in [
         (&server_crt, &client_key, "not encrypted"),
         (&client_crt, &client_key, "invalid peer certificate"),
