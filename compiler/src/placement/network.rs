@@ -116,7 +116,7 @@ impl Wiring {
                 let runs: Option<Vec<Run>> = region
                     .path
                     .iter()
-                    .map(|step| environment.run(step))
+                    .map(|step| Some(environment.run(step)?.0))
                     .collect();
                 // A number that is not known is an error of its own.
                 let (Some(runs), None | Some(Some(_))) = (runs, endpoint) else {

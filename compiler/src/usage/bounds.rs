@@ -6,6 +6,10 @@ use crate::tree::Dyadic;
 impl Interval {
     /// Cut down to the widest type. That is sound because arithmetic which leaves it is an error.
     pub(super) fn clamped(self) -> Self {
+        let fits = |bound| i64::try_from(bound).is_ok();
+        if fits(self.least) && fits(self.most) {
+            return self;
+        }
         let clamp = |bound: i128| bound.clamp(Self::ANY.least, Self::ANY.most);
         Self::new(clamp(self.least), clamp(self.most))
     }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::access::{Binder, Context, Range, Step};
+use super::access::{Binder, Context, Step};
 use super::term::{Atom, Symbol, Term};
 use crate::constant::fold;
 use crate::interval::Interval;
@@ -72,12 +72,20 @@ impl Environment {
 
     pub(crate) fn value(&self, term: &Term) -> Interval {
         let mut sum = Interval::from(term.constant_part());
+        if term.parts().is_empty() {
+            return sum;
+        }
         for (atom, coefficient) in term.parts() {
-            // Both factors fit 64 bits, so the product cannot overflow.
-            let product = self
-                .atom(atom)
-                .corners((*coefficient).into(), i128::wrapping_mul);
-            sum = sum.plus(product);
+            // This is the inner loop of enumeration. An atom's bounds are within `Interval::ANY`, so
+            // each product takes one 64-bit multiplication, where `Interval::times` would take many.
+            let value = self.atom(atom);
+            let scale = |bound: i128| i128::from(bound as i64) * i128::from(*coefficient);
+            let (a, b) = (scale(value.least), scale(value.most));
+            sum = sum.plus(if *coefficient < 0 {
+                Interval::new(b, a)
+            } else {
+                Interval::new(a, b)
+            });
         }
         sum.clamped()
     }
@@ -173,22 +181,17 @@ impl Environment {
         self.spend(self.value(&binder.count).least.try_into().unwrap_or(0))
     }
 
-    /// The subscripts that a step may take. `None` if there are none.
-    pub(crate) fn run(&self, step: &Step) -> Option<Run> {
+    /// The subscripts that a step may take, and whether its bounds are known exactly. `None` if
+    /// there are none.
+    pub(crate) fn run(&self, step: &Step) -> Option<(Run, bool)> {
         let clamp = |bound: i128| bound.clamp(0, u32::MAX.into()) as u32;
-        let narrow = |(start, end): Run, range: &Range| {
-            let (low, high) = (self.value(&range.low).least, self.value(&range.high).most);
-            (start.max(clamp(low)), end.min(clamp(high)))
-        };
-        let (start, end) = step.iter().fold(WHOLE, narrow);
-        (start < end).then_some((start, end))
-    }
-
-    /// Whether every subscript of `path` is known.
-    pub(crate) fn is_exact(&self, path: &[Step]) -> bool {
-        let known = |term| self.value(term).exact().is_some();
-        path.iter()
-            .flatten()
-            .all(|range| known(&range.low) && known(&range.high))
+        let ((mut start, mut end), mut exact) = (WHOLE, true);
+        for range in step {
+            let (low, high) = (self.value(&range.low), self.value(&range.high));
+            start = start.max(clamp(low.least));
+            end = end.min(clamp(high.most));
+            exact &= low.is_singleton() && high.is_singleton();
+        }
+        (start < end).then_some(((start, end), exact))
     }
 }

@@ -54,11 +54,14 @@ impl Claims {
         let path = &access.region.path;
         environment.for_each(&access.region.context, &mut |environment| {
             let first = self.runs.len();
-            self.runs
-                .extend(path.iter().map_while(|step| environment.run(step)));
-            if self.runs.len() < first + path.len() {
-                self.runs.truncate(first);
-                return Ok(());
+            let mut exact = true;
+            for step in path {
+                let Some((run, is_exact)) = environment.run(step) else {
+                    self.runs.truncate(first);
+                    return Ok(());
+                };
+                self.runs.push(run);
+                exact &= is_exact;
             }
             visit(&self.runs[first..]);
             self.runs.resize(first + self.rank, WHOLE);
@@ -66,7 +69,7 @@ impl Claims {
                 owner: owner as u32,
                 access: position as u32,
                 mode: access.mode,
-                exact: environment.is_exact(path),
+                exact,
             });
             Ok(())
         })
