@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use occrun_proto::bytecode::Network;
 
+use crate::ownership::Parts;
 use crate::placement::{self, NetworkBuilder, PlacedPar};
 use crate::tree::{ParId, Program};
 use crate::usage::obligation::Question;
@@ -17,6 +18,8 @@ pub struct Analysis {
     pub placed: BTreeMap<ParId, PlacedPar>,
     /// The processors and links of the whole program.
     pub network: Network,
+    /// Who owns each channel end.
+    pub(crate) ownership: Parts,
     /// The alias rules that only a run can check.
     pub overlaps: OverlapChecks,
     /// Whether no option or pragma lets parallel processes share anything.
@@ -49,6 +52,7 @@ pub fn analyse(program: &mut Program) -> Result<Analysis, Vec<Diagnostic>> {
         .iter()
         .any(|name| name.shared || name.permit_aliases);
     Ok(Analysis {
+        ownership: Parts::new(program, &findings.record, &placed, &findings.environment),
         placed,
         network,
         overlaps: findings.overlaps,

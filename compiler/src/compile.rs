@@ -73,6 +73,7 @@ fn generate(
         mut image,
         mut sites,
         spans,
+        ownership,
     } = lower(tree, &analysis, options.error_mode)?;
     let procedures = match options.unoptimised {
         true => procedures.into_iter().map(Some).collect(),
@@ -99,6 +100,7 @@ fn generate(
         network: analysis.network,
         sites,
         files: files.collect(),
+        ownership: Some(ownership),
     };
     match program.verify() {
         Ok(()) => Ok(program),

@@ -10,7 +10,7 @@
 //! | read | `session`, `units`, `text`, `dialect`, [`library`] | decoded files, from a [`SourceProvider`] |
 //! | parse | `lexer`, `parser` | the `syntax` tree |
 //! | type check | `check`, `typecheck`, `constant` | the checked [`tree`] |
-//! | analyse | `analysis`, [`usage`], [`placement`] | an [`Analysis`] |
+//! | analyse | `analysis`, [`usage`], [`placement`], `ownership` | an [`Analysis`] |
 //! | generate | `compile`, `lower`, `ir`, `optimise`, `emit` | verified bytecode |
 //!
 //! The stages share `source`, `diagnostic`, `options`, [`limits`], `interval` and `stack`. No two
@@ -35,6 +35,7 @@ mod lower;
 pub mod mapping;
 mod optimise;
 mod options;
+mod ownership;
 mod parser;
 pub mod placement;
 mod session;

@@ -68,7 +68,7 @@ impl Lowering<'_> {
 
     pub(super) fn routine(&mut self, id: RoutineId) {
         let routine = &self.program[id];
-        self.routine = &routine.name;
+        (self.routine, self.routine_id) = (&routine.name, Some(id));
         let function = self.procedure(routine.name.clone(), routine.span, |this| {
             let in_memory = routine.results.iter().filter(|ty| ty.scalar().is_none());
             let addresses: Vec<Value> = in_memory
@@ -209,6 +209,7 @@ impl Lowering<'_> {
             }
         }
         let (function, site) = (self.functions[&id], self.site(span));
+        self.note_call(function, site, span);
         self.code.run(Instruction::Call {
             function,
             arguments,

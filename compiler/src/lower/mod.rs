@@ -15,14 +15,15 @@ mod parallel;
 mod placed;
 mod process;
 mod specification;
+mod starts;
 mod workspace;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use occrun_proto::bytecode::{
-    self, ConsoleChannel, ConstantId, Entry, ErrorMode, FaultKind, FunctionId, Image, Site, SiteId,
-    Type,
+    self, ConsoleChannel, ConstantId, Entry, ErrorMode, FaultKind, FunctionId, Image, Ownership,
+    Site, SiteId, Start, Type,
 };
 
 use crate::ir::{Builder, Op, Procedure, Statement, Value};
@@ -41,6 +42,7 @@ pub(crate) struct Lowered {
     pub(crate) sites: Vec<Site>,
     /// The source of each procedure.
     pub(crate) spans: Vec<Span>,
+    pub(crate) ownership: Ownership,
 }
 
 /// Call it inside [`crate::with_deep_stack`].
@@ -64,12 +66,15 @@ pub(crate) fn lower(
             image,
             sites: Vec::new(),
             spans: Vec::new(),
+            ownership: analysis.ownership.table.clone(),
         },
         errors: Vec::new(),
         functions: HashMap::new(),
         site_ids: HashMap::new(),
         constant_ids: BTreeMap::new(),
         routine: "",
+        routine_id: None,
+        starts: Vec::new(),
         code: Builder::default(),
         names: HashMap::new(),
         workspace: Workspace::default(),
@@ -95,12 +100,14 @@ struct Lowering<'a> {
     site_ids: HashMap<Span, SiteId>,
     /// By the address of their bytes in the tree, so that a large table is never compared.
     constant_ids: BTreeMap<*const u8, ConstantId>,
-    /// The routine that is being lowered.
+    /// The name and the id of the routine that is being lowered. The main process has neither.
     routine: &'a str,
+    routine_id: Option<RoutineId>,
     // The rest belongs to the procedure that is being written.
     code: Builder,
     names: HashMap<NameId, Place>,
     workspace: Workspace,
+    starts: Vec<Start>,
 }
 
 fn register_type(scalar: Scalar) -> Type {
@@ -133,7 +140,7 @@ impl Lowering<'_> {
             .into_iter()
             .filter_map(|(name, channel)| Some((name?, channel)));
         let (names, channels): (Vec<NameId>, _) = present.unzip();
-        self.routine = "";
+        (self.routine, self.routine_id) = ("", None);
         let main = &self.program.main;
         let function = self.procedure("the program".into(), main.span, |this| {
             for name in names {
@@ -164,6 +171,7 @@ impl Lowering<'_> {
             take(&mut self.code),
             take(&mut self.names),
             take(&mut self.workspace),
+            take(&mut self.starts),
         );
         let values = body(self);
         let results = values.iter().map(|&value| self.code.ty(value)).collect();
@@ -179,7 +187,12 @@ impl Lowering<'_> {
             ..code
         });
         self.output.spans.push(span);
-        FunctionId(self.output.procedures.len() as u32 - 1)
+        let id = FunctionId(self.output.procedures.len() as u32 - 1);
+        let starts = replace(&mut self.starts, outer.3);
+        if !starts.is_empty() {
+            self.output.ownership.starts.insert(id, starts);
+        }
+        id
     }
 
     fn site(&mut self, span: Span) -> SiteId {

@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 
-use occrun_proto::bytecode::{Branch, Instruction, Replicas, Type};
+use occrun_proto::bytecode::{Branch, Instruction, Owner, Replicas, Start, Type};
 
 use super::Lowering;
 use super::element::{Place, Storage};
@@ -30,12 +30,14 @@ struct Captures {
     /// The variables that a branch changes, with the slots that they come back in.
     lent: Vec<(Variable, Type, u64)>,
     branches: Vec<Branch>,
+    /// The channel ends that each of `branches` takes.
+    owners: Vec<Owner>,
 }
 
 impl Lowering<'_> {
     pub(super) fn par(&mut self, par: &Par, span: Span) {
         if let Some(placed) = self.analysis.placed.get(&par.id) {
-            return self.placed_par(placed, span);
+            return self.placed_par(par.id, placed, span);
         }
         if par.replicator.is_none() && par.branches.len() < 2 {
             return par.branches.iter().for_each(|branch| self.process(branch));
@@ -43,6 +45,10 @@ impl Lowering<'_> {
         let mut captures = Captures::default();
         self.branches(par, &mut captures);
         let (prioritised, site) = (par.kind == ParKind::Priority, self.site(span));
+        self.starts.push(Start::Par {
+            site,
+            branches: captures.owners,
+        });
         self.code.run(Instruction::Par {
             branches: captures.branches,
             prioritised,
@@ -136,6 +142,7 @@ impl Lowering<'_> {
             }
             Vec::new()
         });
+        captures.owners.push(self.owner(par.id, position, function));
         captures.branches.push(Branch { function, replicas });
     }
 

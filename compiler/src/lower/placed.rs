@@ -10,10 +10,10 @@ use super::{Lowering, scalar_type};
 use crate::Span;
 use crate::ir::{Op, Value};
 use crate::placement::{Body, PlacedPar, Placement};
-use crate::tree::{self, NameId};
+use crate::tree::{self, NameId, ParId};
 
 impl Lowering<'_> {
-    pub(super) fn placed_par(&mut self, par: &PlacedPar, span: Span) {
+    pub(super) fn placed_par(&mut self, source: ParId, par: &PlacedPar, span: Span) {
         let mut captured: Vec<(String, Place, &tree::Type)> = Vec::new();
         for id in &par.captures {
             let name = &self.program[*id];
@@ -47,7 +47,12 @@ impl Lowering<'_> {
             self.code.store(address, word);
         }
         let keys = (par.captures.len() as u32..captures.len() as u32).collect();
-        let (variants, site) = (self.variants(par), self.site(span));
+        let functions: Vec<_> = par
+            .bodies
+            .iter()
+            .map(|body| self.placement(body, &par.captures))
+            .collect();
+        let (variants, site) = (Self::variants(par, &functions), self.site(span));
         let id = PlacedParId(self.output.image.placed.len() as u32);
         self.output.image.placed.insert(
             id,
@@ -58,6 +63,7 @@ impl Lowering<'_> {
                 variants,
             },
         );
+        self.note_placed(source, id, functions);
         self.code.run(Instruction::Place {
             par: id,
             captures: record,
@@ -65,12 +71,7 @@ impl Lowering<'_> {
         });
     }
 
-    fn variants(&mut self, par: &PlacedPar) -> Vec<bytecode::Variant> {
-        let functions: Vec<_> = par
-            .bodies
-            .iter()
-            .map(|body| self.placement(body, &par.captures))
-            .collect();
+    fn variants(par: &PlacedPar, functions: &[FunctionId]) -> Vec<bytecode::Variant> {
         let placement = |placement: &Placement| bytecode::Placement {
             processor: placement.processor,
             function: functions[placement.body],

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use super::access::{Access, Mode, Terms};
 use super::alias::Holder;
 use super::location::{Location, look_up};
+use super::record::RecordedCall;
 use super::scope::Frame;
 use super::term::Term;
 use super::uses::Uses;
@@ -111,6 +112,15 @@ impl<'p> Walker<'p> {
         let locks = self.locks.count();
         let locations = self.pass(call, &routine.parameters, &summary);
         let arguments = self.arguments(&routine.parameters, call);
+        if routine.results.is_empty() {
+            self.record.calls.push(RecordedCall {
+                caller: self.frame.routine.map(|(caller, _)| caller),
+                callee: id,
+                span: call.span,
+                values: arguments.clone(),
+                references: locations.clone(),
+            });
+        }
         let arguments = look_up(&arguments);
         for (&name, accesses) in &summary.uses.accesses {
             let position = routine.parameters.iter().position(|&formal| formal == name);

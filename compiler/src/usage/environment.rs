@@ -40,6 +40,11 @@ impl Environment {
         (*address).into()
     }
 
+    /// The constant table whose addresses have these top 32 bits.
+    pub(crate) fn table(&self, number: u32) -> Option<&[u8]> {
+        Some(self.tables.get(number as usize)?)
+    }
+
     pub(crate) fn bind(&mut self, symbol: Symbol, value: Interval) {
         self.bindings.push((symbol, value));
     }

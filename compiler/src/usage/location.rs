@@ -10,7 +10,7 @@ use crate::tree::{
 
 /// Where an element lies in the names that it is made from.
 #[derive(Debug, Clone)]
-pub(super) enum Location {
+pub(crate) enum Location {
     Name(NameId),
     /// A component or a field.
     Part(Box<Location>, Term),

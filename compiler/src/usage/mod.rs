@@ -12,6 +12,8 @@
 //! must respect (`alias`, `ends`), if need be by a check at run time (`overlap`).
 //!
 //! A `PLACED PAR` (`placed`) leaves a `template` for placement to expand.
+//!
+//! The walk keeps a `record` of the channel ends of each branch, for reports of deadlock.
 
 pub(crate) mod access;
 mod alias;
@@ -21,11 +23,12 @@ mod disjoint;
 mod ends;
 pub(crate) mod environment;
 mod function;
-mod location;
+pub(crate) mod location;
 pub(crate) mod obligation;
 mod overlap;
 pub(crate) mod parallel;
 mod placed;
+pub(crate) mod record;
 mod scope;
 pub(crate) mod sweep;
 pub(crate) mod template;

@@ -35,6 +35,7 @@ impl<'p> Walker<'p> {
             .iter()
             .map(|branch| self.collect_uses(|this| this.visit_process(branch)))
             .collect();
+        self.record.par(par.id, &replicator, &branches);
         let mut users: BTreeMap<NameId, Vec<usize>> = BTreeMap::new();
         for (position, branch) in branches.iter().enumerate() {
             for &name in branch.accesses.keys() {

@@ -75,6 +75,7 @@ impl<'p> Walker<'p> {
     }
 
     fn define(&mut self, scope: &mut Scope, symbol: Symbol, term: Term) {
+        self.record.definitions.insert(symbol, term.clone());
         let definition = Definition {
             term,
             frame: self.frame.entered,
@@ -226,6 +227,7 @@ impl<'p> Walker<'p> {
                     bodies
                         .iter_mut()
                         .for_each(|body| resolve(name, &location, body));
+                    self.record.abbreviations.insert(name, location);
                 }
             }
         }

@@ -11,6 +11,7 @@ use super::ends::Ends;
 use super::environment::Environment;
 use super::location::Location;
 use super::obligation::Obligations;
+use super::record::Record;
 use super::scope::{Definition, Frame};
 use super::term::{Symbol, Term};
 use super::unset::UnsetRead;
@@ -26,6 +27,7 @@ pub(crate) struct Findings {
     pub(crate) overlaps: OverlapChecks,
     pub(crate) obligations: Obligations,
     pub(crate) environment: Environment,
+    pub(crate) record: Record,
 }
 
 pub(super) struct Walker<'p> {
@@ -39,6 +41,7 @@ pub(super) struct Walker<'p> {
     pub(super) obligations: Obligations,
     pub(super) locks: Locks,
     pub(super) ends: Ends,
+    pub(super) record: Record,
     /// What [`Access::element`] refers to.
     pub(super) elements: Vec<&'p Element>,
     /// Counts declarations, locks and frames, to tell which came first.
@@ -70,6 +73,7 @@ pub(crate) fn walk(program: &Program) -> Findings {
         obligations: Obligations::default(),
         locks: Locks::default(),
         ends: Ends::default(),
+        record: Record::default(),
         elements: Vec::new(),
         clock: 0,
         declared: vec![0; program.names.len()],
@@ -94,6 +98,7 @@ pub(crate) fn walk(program: &Program) -> Findings {
         mut obligations,
         mut environment,
         ends,
+        record,
         ..
     } = walker;
     errors.extend(ends.errors());
@@ -108,6 +113,7 @@ pub(crate) fn walk(program: &Program) -> Findings {
         overlaps,
         obligations,
         environment,
+        record,
     }
 }
 

@@ -32,6 +32,10 @@ ids! {
     SiteId,
     /// A source file of a program.
     FileId,
+    /// A term in the table of owners.
+    TermId,
+    /// A channel, or an array of them, in the table of owners.
+    ChannelsId,
 }
 
 /// The number that follows `PROCESSOR`.

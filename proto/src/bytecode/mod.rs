@@ -21,6 +21,7 @@ mod ids;
 mod instruction;
 mod intrinsic;
 mod listing;
+mod ownership;
 mod placement;
 mod program;
 mod slice;
@@ -29,11 +30,17 @@ mod verify;
 pub use encoding::{DecodeError, FORMAT_VERSION};
 pub use fault::{Failure, Fault, FaultKind, Value};
 pub use function::{Block, ChannelDeclaration, Function, Terminator, Type};
-pub use ids::{BlockId, ConstantId, FileId, FunctionId, PlacedParId, ProcessorId, Reg, SiteId};
+pub use ids::{
+    BlockId, ChannelsId, ConstantId, FileId, FunctionId, PlacedParId, ProcessorId, Reg, SiteId,
+    TermId,
+};
 pub use instruction::{
     BinaryOp, Branch, CheckedOp, Comparison, Conversion, Instruction, Replicas, UnaryOp,
 };
 pub use intrinsic::Intrinsic;
+pub use ownership::{
+    Arguments, Channels, Claim, Operator, Owner, Ownership, Replicator, Start, Term,
+};
 pub use placement::{
     Capture, CaptureKind, Direction, End, Extent, Link, Network, PlacedPar, Placement, Variant,
 };

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{ConstantId, FileId, Function, FunctionId, Network, PlacedPar, PlacedParId, SiteId};
+use super::{
+    ConstantId, FileId, Function, FunctionId, Network, Ownership, PlacedPar, PlacedParId, SiteId,
+};
 
 /// A compiled program: all that the launcher needs to run it and to explain a failure.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -17,6 +19,9 @@ pub struct Program {
     pub sites: Vec<Site>,
     /// The text of each [`FileId`].
     pub files: Vec<SourceFile>,
+    /// Who owns each channel end. A file of version 1 does not say.
+    #[serde(default)]
+    pub ownership: Option<Ownership>,
 }
 
 /// Code that a node can load.

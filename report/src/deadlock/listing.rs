@@ -21,7 +21,7 @@ pub(super) fn rows(seen: &[Seen<'_, '_>]) -> String {
     let mut groups: Vec<Vec<&Seen<'_, '_>>> = Vec::new();
     let mut positions = HashMap::new();
     for seen in seen {
-        let line = seen.place.map(|place| (place.file, place.line));
+        let line = seen.location.map(|at| (at.file, at.line));
         let position = *positions
             .entry((line, seen.process.activity))
             .or_insert(groups.len());
@@ -84,7 +84,7 @@ fn row(group: &[&Seen<'_, '_>]) -> [String; 5] {
     if let count @ 2.. = group.iter().map(|seen| seen.count).sum::<u64>() {
         state = format!("{count} processes: {state}");
     }
-    let line = first.place.map_or("", |place| place.text);
+    let line = first.location.map_or("", |at| at.text);
     let mut source: String = line.chars().take(SOURCE).collect();
     if source.len() < line.len() {
         source += "...";

@@ -2,11 +2,15 @@
 //!
 //! - `listing`: a row for each process, with replicas folded.
 //! - `waits`: who waits for whom.
-//! - `rehearsal` and `values`: which process has the other end of a channel.
+//! - `owners`: which process has the other end of a channel. It finds each process in the `tree` of
+//!   `PAR`s, and evaluates the `claims` that the compiler recorded for each branch.
 
+mod claims;
 mod listing;
-mod rehearsal;
-mod values;
+mod owners;
+#[cfg(test)]
+mod tests;
+mod tree;
 mod waits;
 
 use std::collections::HashMap;
@@ -29,7 +33,7 @@ struct Seen<'a, 'n> {
     /// The declared name of each of its channels.
     channels: Vec<&'a str>,
     /// Where it is in the user's own code, and the built-in routine that it has called from there.
-    place: Option<Location<'a>>,
+    location: Option<Location<'a>>,
     routine: Option<&'a str>,
 }
 
@@ -64,7 +68,7 @@ pub fn live_report(program: &Program, names: &[String], nodes: &[Snapshot]) -> S
 pub(crate) fn culprits<'a>(program: &Program, nodes: &'a [Snapshot]) -> Vec<&'a Process> {
     let (explainer, names) = (Explainer::new(program), vec![String::new(); nodes.len()]);
     let seen = gather(&explainer, &names, nodes);
-    let waits = Waits::new(&program.image, nodes, &seen);
+    let waits = Waits::new(program, nodes, &seen);
     let mut chosen = waits.cycle().unwrap_or(waits.abandoned);
     chosen.dedup_by_key(|wait| wait.process);
     chosen
@@ -88,15 +92,16 @@ fn report(
     listing::rows(&seen)
         .lines()
         .for_each(|line| _ = writeln!(text, "  {line}"));
-    let waits = Waits::new(&program.image, nodes, &seen);
+    let waits = Waits::new(program, nodes, &seen);
     if let Some(cycle) = waits.cycle() {
         _ = writeln!(text, "a cycle of {} waits:", cycle.len());
         let line = |position: usize| {
             let (wait, next) = (cycle[position], cycle[(position + 1) % cycle.len()]);
             let outputs = seen[wait.process].process.activity() == Activity::Output;
             let towards = if outputs { "to" } else { "from" };
+            let doubt = if wait.is_exact { "" } else { ", perhaps" };
             format!(
-                "{} {towards} {}",
+                "{}{doubt} {towards} {}",
                 describe(&seen, wait),
                 seen[next.process].title()
             )
@@ -141,9 +146,9 @@ fn gather<'a, 'n: 'a>(
                 .rev()
                 .map(|step| SiteId(step.site))
                 .collect();
-            let &mut (place, routine) = chains
+            let &mut (location, routine) = chains
                 .entry((SiteId(process.site), calls))
-                .or_insert_with_key(|(site, calls)| users_place(&explainer.chain(*site, calls)));
+                .or_insert_with_key(|(site, calls)| users_location(&explainer.chain(*site, calls)));
             let channels = process.channels.iter().map(|channel| {
                 let name = declared.get(&channel.key).copied().unwrap_or(&channel.name);
                 if name.is_empty() { "a channel" } else { name }
@@ -153,7 +158,7 @@ fn gather<'a, 'n: 'a>(
                 node,
                 count,
                 channels: channels.collect(),
-                place,
+                location,
                 routine,
             });
         }
@@ -162,25 +167,31 @@ fn gather<'a, 'n: 'a>(
     seen
 }
 
-/// The innermost place that the user wrote, and the built-in routine that is called there.
-fn users_place<'a>(chain: &[Location<'a>]) -> (Option<Location<'a>>, Option<&'a str>) {
-    let hidden = chain.iter().position(|place| !place.built_in).unwrap_or(0);
+/// The innermost location that the user wrote, and the built-in routine that is called there.
+fn users_location<'a>(chain: &[Location<'a>]) -> (Option<Location<'a>>, Option<&'a str>) {
+    let hidden = chain
+        .iter()
+        .position(|location| !location.built_in)
+        .unwrap_or(0);
     (
         chain.get(hidden).copied(),
-        chain[..hidden].last().map(|place| place.routine),
+        chain[..hidden].last().map(|location| location.routine),
     )
 }
 
 impl Seen<'_, '_> {
     fn at(&self) -> String {
-        self.place.map_or("?".into(), |place| place.to_string())
+        self.location
+            .map_or("?".into(), |location| location.to_string())
     }
 
     /// What tells it from the others in a sentence.
     fn title(&self) -> String {
-        let name = match (self.process.processor, self.place) {
+        let name = match (self.process.processor, self.location) {
             (Some(processor), _) => format!("processor {processor}"),
-            (None, Some(place)) if !place.routine.is_empty() => format!("`{}`", place.routine),
+            (None, Some(location)) if !location.routine.is_empty() => {
+                format!("`{}`", location.routine)
+            }
             (None, _) => "the process".into(),
         };
         format!("{name} at {}", self.at())

@@ -2,14 +2,11 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use occrun_proto::bytecode::Image;
+use occrun_proto::bytecode::Program;
 use occrun_proto::job::{Activity, Snapshot};
 
 use super::Seen;
-use super::rehearsal::{End, Origin, Rehearsal, UserId};
-
-/// The most processes that one wait is taken to be for.
-const PARTNERS: usize = 4;
+use super::owners::{Owners, PARTNERS, Partners};
 
 /// A process's wait on one of its channels.
 #[derive(Clone, Copy, Debug)]
@@ -17,220 +14,169 @@ pub(super) struct Wait {
     /// Positions among the processes, and among that process's channels.
     pub(super) process: usize,
     pub(super) channel: usize,
+    /// See [`Partners::is_exact`].
+    pub(super) is_exact: bool,
 }
 
 pub(super) struct Waits {
-    /// For each process, each of its channels with a process that holds up the other end.
-    partners: Vec<Vec<(usize, usize)>>,
+    /// For each process, each of its waits with a process that holds up the other end.
+    partners: Vec<Vec<(Wait, usize)>>,
     /// Waits on channels whose other end belongs to a process that has terminated.
     pub(super) abandoned: Vec<Wait>,
 }
 
-/// The blocked processes among those of the rehearsal.
-struct Cast<'a> {
-    rehearsal: Rehearsal<'a>,
-    owners: HashMap<End, Vec<UserId>>,
-    /// The first few blocked processes that each user is, or has started.
-    blocked: Vec<Vec<usize>>,
+/// The processor that each end of a link was given to, as the nodes report it. It needs no table.
+struct Holders {
+    ends: HashMap<(u64, bool), i32>,
+    processes: HashMap<Option<i32>, Vec<usize>>,
+    all_listed: bool,
 }
 
-impl Waits {
-    pub(super) fn new(image: &Image, nodes: &[Snapshot], seen: &[Seen<'_, '_>]) -> Waits {
-        let mut cast = Cast::new(Rehearsal::new(image));
-        let parts: Vec<_> = seen.iter().map(|process| cast.part_of(process)).collect();
-        for (process, part) in parts.iter().enumerate() {
-            part.iter().for_each(|&(user, _)| cast.block(user, process));
-        }
-        let is_complete =
-            nodes.iter().all(|node| node.crowds.is_empty()) && parts.iter().all(Option::is_some);
+impl Holders {
+    fn new(nodes: &[Snapshot], seen: &[Seen<'_, '_>]) -> Holders {
         let ends = nodes.iter().flat_map(|node| &node.ends);
-        let holders: HashMap<_, _> = ends
-            .map(|end| ((end.key, end.output), end.processor))
-            .collect();
-        let mut on_processor: HashMap<_, Vec<usize>> = HashMap::new();
+        let mut processes: HashMap<_, Vec<usize>> = HashMap::new();
         for (position, seen) in seen.iter().enumerate() {
-            on_processor
+            processes
                 .entry(seen.process.processor)
                 .or_default()
                 .push(position);
         }
+        Holders {
+            ends: ends
+                .map(|end| ((end.key, end.output), end.processor))
+                .collect(),
+            processes,
+            all_listed: nodes.iter().all(|node| node.crowds.is_empty()),
+        }
+    }
 
+    /// The processes of the other processor, which is the answer if no likelier one is among them.
+    /// It is never exact: a placement may have passed the end on to one inside it.
+    fn partners(
+        &self,
+        seen: &[Seen<'_, '_>],
+        process: usize,
+        channel: usize,
+        likely: &[usize],
+    ) -> Option<Partners> {
+        let waiter = seen[process].process;
+        let other_end = (
+            waiter.channels[channel].key,
+            waiter.activity() != Activity::Output,
+        );
+        let holder = Some(*self.ends.get(&other_end)?);
+        if holder == waiter.processor {
+            return None;
+        }
+        let mut processes = likely.to_vec();
+        processes.retain(|&partner| seen[partner].process.processor == holder);
+        if processes.is_empty() {
+            processes.extend(
+                self.processes
+                    .get(&holder)
+                    .into_iter()
+                    .flatten()
+                    .take(PARTNERS),
+            );
+        }
+        Some(Partners {
+            processes,
+            is_exact: false,
+        })
+    }
+}
+
+impl Waits {
+    pub(super) fn new(program: &Program, nodes: &[Snapshot], seen: &[Seen<'_, '_>]) -> Waits {
+        let holders = Holders::new(nodes, seen);
+        let owners = Owners::new(program, seen, holders.all_listed);
         let mut waits = Waits {
             partners: vec![Vec::new(); seen.len()],
             abandoned: Vec::new(),
         };
-        for (process, (seen, part)) in seen.iter().zip(&parts).enumerate() {
-            let output = seen.process.activity() == Activity::Output;
+        for (process, waiter) in seen.iter().enumerate() {
             let mut abandoned = Vec::new();
-            for (channel, name) in seen.channels.iter().enumerate() {
-                let found = part
+            for (channel, name) in waiter.channels.iter().enumerate() {
+                let mut found = owners
                     .as_ref()
-                    .and_then(|(user, words)| cast.partners(*user, words.get(*name)?, !output));
-                // Failing that, the processor that was given the other end is known for certain.
-                let found = found.or_else(|| {
-                    let key = seen.process.channels[channel].key;
-                    let holder = Some(*holders.get(&(key, !output))?);
-                    let processes = on_processor.get(&holder).map_or(&[][..], Vec::as_slice);
-                    let is_other = holder != seen.process.processor;
-                    is_other.then(|| processes.iter().take(PARTNERS).copied().collect())
-                });
-                if is_complete && found.as_ref().is_some_and(Vec::is_empty) {
-                    abandoned.push(Wait { process, channel });
+                    .and_then(|it| it.partners(process, waiter, name));
+                if !found.as_ref().is_some_and(|found| found.is_exact) {
+                    let likely = found.as_ref().map_or(&[][..], |found| &found.processes);
+                    found = holders.partners(seen, process, channel, likely).or(found);
                 }
-                let partners = found
-                    .into_iter()
-                    .flatten()
-                    .map(|partner| (channel, partner));
-                waits.partners[process].extend(partners);
+                let Some(Partners {
+                    processes,
+                    is_exact,
+                }) = found
+                else {
+                    continue;
+                };
+                let wait = Wait {
+                    process,
+                    channel,
+                    is_exact,
+                };
+                if holders.all_listed && processes.is_empty() {
+                    abandoned.push(wait);
+                }
+                waits.partners[process]
+                    .extend(processes.into_iter().map(|partner| (wait, partner)));
             }
             // A process that has other guards is not held up by one that is dead.
-            if abandoned.len() == seen.channels.len() {
+            if abandoned.len() == waiter.channels.len() {
                 waits.abandoned.extend(abandoned);
             }
         }
         waits
     }
 
-    /// The waits of a cycle, each for the process of the next. It is the first that is found,
-    /// made as short as it can be.
+    /// The waits of a cycle, each for the process of the next. One of exact waits is preferred.
     pub(super) fn cycle(&self) -> Option<Vec<Wait>> {
-        let start = self.process_on_a_cycle()?;
-        let mut reached_by: Vec<Option<Wait>> = vec![None; self.partners.len()];
-        let mut queue = VecDeque::from([start]);
-        while reached_by[start].is_none() {
-            let process = queue.pop_front()?;
-            for &(channel, partner) in &self.partners[process] {
-                if reached_by[partner].is_none() {
-                    reached_by[partner] = Some(Wait { process, channel });
-                    queue.push_back(partner);
-                }
-            }
-        }
-        let before = |wait: &Wait| reached_by[wait.process].filter(|_| wait.process != start);
-        let mut cycle: Vec<_> = std::iter::successors(reached_by[start], before).collect();
-        cycle.reverse();
-        Some(cycle)
-    }
-
-    fn process_on_a_cycle(&self) -> Option<usize> {
-        let count = self.partners.len();
-        let (mut tried, mut is_open) = (vec![0; count], vec![false; count]);
-        for root in 0..count {
-            let mut path = vec![root];
-            while let Some(&process) = path.last() {
-                let next = self.partners[process].get(tried[process]);
-                is_open[process] = next.is_some();
-                tried[process] += 1;
-                match next {
-                    Some(&(_, partner)) if is_open[partner] => return Some(partner),
-                    Some(&(_, partner)) => path.push(partner),
-                    None => drop(path.pop()),
-                }
-            }
-        }
-        None
+        let is_exact = |(wait, _): &(Wait, usize)| wait.is_exact;
+        let exact = self
+            .partners
+            .iter()
+            .map(|waits| waits.iter().copied().filter(is_exact).collect());
+        find_cycle(&exact.collect::<Vec<_>>()).or_else(|| find_cycle(&self.partners))
     }
 }
 
-/// The words of a user's channels at the ends that it waits at, by name.
-type Words = HashMap<String, Vec<u64>>;
-
-impl<'a> Cast<'a> {
-    fn new(rehearsal: Rehearsal<'a>) -> Cast<'a> {
-        let mut owners: HashMap<End, Vec<UserId>> = HashMap::new();
-        for (id, user) in rehearsal.users.iter().enumerate() {
-            user.ends
-                .iter()
-                .for_each(|&end| owners.entry(end).or_default().push(id));
-        }
-        Cast {
-            blocked: vec![Vec::new(); rehearsal.users.len()],
-            rehearsal,
-            owners,
-        }
-    }
-
-    /// The user that a process is. Several placements may have its processor's number.
-    fn part_of(&self, seen: &Seen<'_, '_>) -> Option<(UserId, Words)> {
-        let roots = match seen.process.processor {
-            Some(processor) => Vec::from_iter(self.rehearsal.placements.get(&processor)?.clone()),
-            None => vec![0],
-        };
-        let output = seen.process.activity() == Activity::Output;
-        let follow = |root| {
-            let mut origins = seen.process.path.iter().filter_map(|step| {
-                Some(Origin {
-                    site: step.site,
-                    branch: step.branch?,
-                    replica: step.replica,
-                })
-            });
-            let child = |user, origin| self.rehearsal.children.get(&(user, origin)).copied();
-            let user = origins.try_fold(root, child)?;
-            let mut words = Words::new();
-            for end in self.rehearsal.users[user]
-                .ends
-                .iter()
-                .filter(|end| end.output == output)
-            {
-                words
-                    .entry(self.rehearsal.name(end.word).unwrap_or_default())
-                    .or_default()
-                    .push(end.word);
-            }
-            Some((user, words))
-        };
-        let fits =
-            |(_, words): &(_, Words)| seen.channels.iter().any(|name| words.contains_key(*name));
-        roots.into_iter().rev().filter_map(follow).max_by_key(fits)
-    }
-
-    /// A user and those that started it, innermost first.
-    fn lineage(&self, user: UserId) -> impl Iterator<Item = UserId> {
-        std::iter::successors(Some(user), |&user| {
-            Some(self.rehearsal.users[user].parent?.0)
-        })
-    }
-
-    fn block(&mut self, user: UserId, process: usize) {
-        for user in self.lineage(user).collect::<Vec<_>>() {
-            if self.blocked[user].len() < PARTNERS {
-                self.blocked[user].push(process);
+/// The first cycle that is found, made as short as it can be.
+fn find_cycle(partners: &[Vec<(Wait, usize)>]) -> Option<Vec<Wait>> {
+    let start = process_on_a_cycle(partners)?;
+    let mut reached_by: Vec<Option<Wait>> = vec![None; partners.len()];
+    let mut queue = VecDeque::from([start]);
+    while reached_by[start].is_none() {
+        let process = queue.pop_front()?;
+        for &(wait, partner) in &partners[process] {
+            if reached_by[partner].is_none() {
+                reached_by[partner] = Some(wait);
+                queue.push_back(partner);
             }
         }
     }
+    let before = |wait: &Wait| reached_by[wait.process].filter(|_| wait.process != start);
+    let mut cycle: Vec<_> = std::iter::successors(reached_by[start], before).collect();
+    cycle.reverse();
+    Some(cycle)
+}
 
-    /// The blocked processes that hold up an end of these words, unless its owner is unknown.
-    /// The owner is in another branch of one of the `PAR`s that the waiter is in.
-    fn partners(&self, waiter: UserId, words: &[u64], output: bool) -> Option<Vec<usize>> {
-        let par = |user: UserId| {
-            self.rehearsal.users[user]
-                .parent
-                .map(|(parent, origin)| (parent, origin.site))
-        };
-        let own: Vec<_> = self.lineage(waiter).collect();
-        let owners = words
-            .iter()
-            .filter_map(|&word| self.owners.get(&End { word, output }));
-        let mut found: Option<Vec<usize>> = None;
-        for &owner in owners.flatten().take(16) {
-            let apart: Vec<_> = self
-                .lineage(owner)
-                .take_while(|user| !own.contains(user))
-                .collect();
-            if apart
-                .last()
-                .is_some_and(|&branch| own.iter().any(|&user| par(user) == par(branch)))
-            {
-                let nearest = apart
-                    .iter()
-                    .map(|&user| &self.blocked[user])
-                    .find(|b| !b.is_empty());
-                found
-                    .get_or_insert_default()
-                    .extend(nearest.into_iter().flatten());
+fn process_on_a_cycle(partners: &[Vec<(Wait, usize)>]) -> Option<usize> {
+    let count = partners.len();
+    let (mut tried, mut is_open) = (vec![0; count], vec![false; count]);
+    for root in 0..count {
+        let mut path = vec![root];
+        while let Some(&process) = path.last() {
+            let next = partners[process].get(tried[process]);
+            is_open[process] = next.is_some();
+            tried[process] += 1;
+            match next {
+                Some(&(_, partner)) if is_open[partner] => return Some(partner),
+                Some(&(_, partner)) => path.push(partner),
+                None => drop(path.pop()),
             }
         }
-        found
     }
+    None
 }
