@@ -1,4 +1,4 @@
-/* The pipeline benchmark on MPI, with MPI_Ssend. Run four ranks.
+/* The pipeline benchmark on MPI, with MPI_Send. Run four ranks.
    Time without start-up goes to standard error. */
 #include <mpi.h>
 #include <stdio.h>
@@ -19,7 +19,7 @@ int main(int argc, char **argv) {
             else if (rank > 0) item[k] = item[k] * 3 + rank;
             else sum += item[k];
         }
-        if (rank > 0) MPI_Ssend(item, WORDS, MPI_INT, rank - 1, 0, MPI_COMM_WORLD);
+        if (rank > 0) MPI_Send(item, WORDS, MPI_INT, rank - 1, 0, MPI_COMM_WORLD);
     }
     if (rank == 0) printf("sum %lld\n", sum), fprintf(stderr, "seconds %.3f\n", MPI_Wtime() - start);
     MPI_Finalize();

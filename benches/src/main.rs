@@ -1,7 +1,15 @@
-//! Runs each benchmark of `benchmarks.toml` beside its peers, checks every output, and prints the
-//! ratios as a Markdown table. It runs in `benches/`.
+//! Runs each benchmark of `benchmarks.toml`, checks every output, and prints the figures as Markdown
+//! tables. It is internal to occrun.
+//!
+//! - `suite`: the list of benchmarks.
+//! - `measure`, `rig`: running a command, and the hosts that it may run on.
+//! - `compare`, `round_trips`, `scale`: the three kinds of table.
 
+mod compare;
 mod measure;
+mod rig;
+mod round_trips;
+mod scale;
 mod suite;
 
 use std::collections::BTreeSet;
@@ -10,8 +18,9 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use measure::{Measurement, Shell};
-use suite::{Benchmark, Scale, Suite};
+use measure::Shell;
+use rig::Rigs;
+use suite::{Form, Suite};
 
 #[derive(Parser)]
 #[command(about = "Times occrun beside its peers")]
@@ -21,9 +30,15 @@ struct Arguments {
     /// How many times to run each command; the median counts
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
     runs: u16,
-    /// The folder with the occrun binary [default: the one with this binary]
-    #[arg(long, value_name = "DIR")]
-    bin: Option<PathBuf>,
+    /// The binary to measure [default: the one beside this binary]
+    #[arg(long, value_name = "FILE")]
+    occrun: Option<PathBuf>,
+    /// The forms of message to try, where a program has several
+    #[arg(long, value_delimiter = ',', default_value = "plain,variant,counted")]
+    forms: Vec<Form>,
+    /// How many units of a pattern to count round trips over
+    #[arg(long, default_value_t = 200, value_parser = clap::value_parser!(u32).range(2..=1_000_000))]
+    units: u32,
 }
 
 fn main() -> ExitCode {
@@ -37,9 +52,11 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: &Arguments) -> Result<(), String> {
-    let mut suite = Suite::read("benchmarks.toml")?;
+    let mut suite = Suite::read()?;
     suite.select(&arguments.names)?;
-    let shell = Shell::new(arguments.bin.clone(), &suite.variables)?;
+    let shell = Shell::new(arguments.occrun.as_deref(), &suite.variables)?;
+    let kinds = suite.benchmark.iter().filter_map(|it| it.rig.as_deref());
+    let rigs = Rigs::up(kinds.chain(suite.pattern.first().map(|_| round_trips::RIG)))?;
     let needs: BTreeSet<&String> = suite.benchmark.iter().flat_map(|b| &b.needs).collect();
     for name in needs {
         let command = suite
@@ -48,91 +65,19 @@ fn run(arguments: &Arguments) -> Result<(), String> {
             .ok_or(format!("nothing builds `{name}`"))?;
         shell.run(command)?;
     }
-    if !suite.benchmark.is_empty() {
-        println!("| benchmark | occrun | memory | peer | peer's time | occrun is | goal |");
-        println!("|---|--:|--:|---|--:|---|---|");
+    let Arguments {
+        forms, runs, units, ..
+    } = arguments;
+    for group in suite.benchmark.chunk_by(|a, b| a.group == b.group) {
+        compare::table(&shell, &rigs, group, forms, *runs)?;
+        println!();
     }
-    for benchmark in &suite.benchmark {
-        compare(&shell, benchmark, arguments.runs)?;
+    if !suite.pattern.is_empty() {
+        round_trips::table(&shell, &rigs, &suite.pattern, forms, *units, *runs)?;
+        println!();
     }
     if !suite.scale.is_empty() {
-        println!("\n| size of | from | time | memory | at ten times | time grows | memory grows |");
-        println!("|---|--:|--:|--:|--:|--:|--:|");
-    }
-    let mut scales = suite.scale.iter();
-    scales.try_for_each(|scale| grow(&shell, scale, arguments.runs))
-}
-
-/// Runs a job at its size and at ten times that.
-fn grow(shell: &Shell, scale: &Scale, runs: u16) -> Result<(), String> {
-    let measure = |size: u64| -> Result<Measurement, String> {
-        let run = |command: &String| Ok(shell.run(&format!("N={size}; {command}"))?.1);
-        scale.prepare.as_ref().map(run).transpose()?;
-        let results: Result<Vec<Measurement>, String> =
-            (0..runs).map(|_| run(&scale.command)).collect();
-        Ok(Measurement::median(&results?))
-    };
-    let (small, large) = (measure(scale.size)?, measure(10 * scale.size)?);
-    println!(
-        "| {} | {} | {:.3} s | {:.0} MB | {:.3} s, {:.0} MB | {:.1}× | {:.1}× |",
-        scale.name,
-        scale.size,
-        small.seconds,
-        small.megabytes,
-        large.seconds,
-        large.megabytes,
-        large.seconds / small.seconds,
-        large.megabytes / small.megabytes,
-    );
-    Ok(())
-}
-
-/// Runs the contenders in turn, so that a change in the machine's speed touches them alike.
-fn compare(shell: &Shell, benchmark: &Benchmark, runs: u16) -> Result<(), String> {
-    let expected = benchmark.expected_output()?;
-    let peers = benchmark.peers.iter().map(|peer| &peer.command);
-    let commands: Vec<&String> = [&benchmark.command].into_iter().chain(peers).collect();
-    let mut results: Vec<Vec<Measurement>> = vec![Vec::new(); commands.len()];
-    for _ in 0..runs.max(benchmark.runs) {
-        for (command, results) in commands.iter().zip(&mut results) {
-            let (output, measurement) = shell.run(command)?;
-            if output != expected {
-                return Err(format!("`{command}` printed {output:?}, not {expected:?}"));
-            }
-            results.push(measurement);
-        }
-    }
-    let ours = Measurement::median(&results[0]);
-    for (peer, theirs) in benchmark.peers.iter().zip(&results[1..]) {
-        let theirs = Measurement::median(theirs);
-        let speed = theirs.seconds / ours.seconds;
-        let fast_enough = peer.goal.map(|goal| (describe(goal), speed >= goal));
-        let limit = benchmark.most_megabytes.filter(|_| peer.goal.is_some());
-        let small_enough = limit.map(|most| (format!("{most} MB"), ours.megabytes <= most));
-        let verdict = |(goal, met)| format!("{goal}: {}", if met { "met" } else { "**missed**" });
-        let goals: Vec<String> = fast_enough
-            .into_iter()
-            .chain(small_enough)
-            .map(verdict)
-            .collect();
-        println!(
-            "| {} | {:.3} s | {:.0} MB | {} | {:.3} s | {} | {} |",
-            benchmark.name,
-            ours.seconds,
-            ours.megabytes,
-            peer.name,
-            theirs.seconds,
-            describe(speed),
-            goals.join("; "),
-        );
+        scale::table(&shell, &suite.scale, *runs)?;
     }
     Ok(())
-}
-
-fn describe(speed: f64) -> String {
-    match speed {
-        10.0.. => format!("{speed:.0}× as fast"),
-        1.0.. => format!("{speed:.2}× as fast"),
-        _ => format!("{:.2}× its time", 1.0 / speed),
-    }
 }

@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fs::File;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Instant;
+
+use crate::suite::FOLDER;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Measurement {
@@ -31,25 +33,32 @@ impl Measurement {
 /// Runs commands with occrun on the path, and `$OUT` as a folder for what they build.
 pub(crate) struct Shell {
     variables: Vec<(OsString, OsString)>,
-    out: PathBuf,
+    out: tempfile::TempDir,
 }
 
 impl Shell {
     pub(crate) fn new(
-        bin: Option<PathBuf>,
+        occrun: Option<&Path>,
         variables: &BTreeMap<String, String>,
     ) -> Result<Shell, String> {
         let own = std::env::current_exe().map_err(|error| error.to_string())?;
         let own = own.parent().ok_or("this binary is in no folder")?;
-        let out = own.join("peers");
-        std::fs::create_dir_all(&out).map_err(|error| format!("{}: {error}", out.display()))?;
+        let out =
+            tempfile::tempdir_in(own).map_err(|error| format!("{}: {error}", own.display()))?;
         let inherited = std::env::var_os("PATH").unwrap_or_default();
-        let folders = bin
-            .into_iter()
-            .chain([own.into()])
-            .chain(std::env::split_paths(&inherited));
+        let occrun = occrun.map_or(own.join("occrun"), PathBuf::from);
+        let link = out.path().join("occrun");
+        (occrun.canonicalize())
+            .and_then(|binary| std::os::unix::fs::symlink(binary, &link))
+            .map_err(|error| format!("{}: {error}", occrun.display()))?;
+        let folders = [out.path().into(), own.into()].into_iter();
+        let folders = folders.chain(std::env::split_paths(&inherited));
         let path = std::env::join_paths(folders).map_err(|error| error.to_string())?;
-        let mut all = vec![("PATH".into(), path), ("OUT".into(), out.clone().into())];
+        let mut all = vec![
+            ("PATH".into(), path),
+            ("OUT".into(), out.path().into()),
+            ("OCCRUN".into(), link.into()),
+        ];
         all.extend(
             variables
                 .iter()
@@ -61,15 +70,27 @@ impl Shell {
         })
     }
 
+    /// Gives the cost of a command that must print `expected`.
+    pub(crate) fn check(&self, command: &str, expected: &str) -> Result<Measurement, String> {
+        match self.run(command)? {
+            (output, measurement) if output == expected => Ok(measurement),
+            (output, _) => Err(format!("`{command}` printed {output:?}, not {expected:?}")),
+        }
+    }
+
     /// Gives the command's output and cost. If it writes `seconds N` on standard error, as the MPI
-    /// peers do to leave out their start-up, that is taken as its time.
+    /// peers and the rig do to leave out their start-up, that is taken as its time.
     pub(crate) fn run(&self, command: &str) -> Result<(String, Measurement), String> {
         let failed = |error: std::io::Error| format!("`{command}`: {error}");
-        let (stdout, stderr) = (self.out.join("stdout"), self.out.join("stderr"));
+        let (stdout, stderr) = (
+            self.out.path().join("stdout"),
+            self.out.path().join("stderr"),
+        );
         let mut shell = Command::new("sh");
         shell
             .args(["-c", command])
             .envs(self.variables.iter().cloned())
+            .current_dir(FOLDER)
             .stdin(Stdio::null());
         shell.stdout(File::create(&stdout).map_err(failed)?);
         shell.stderr(File::create(&stderr).map_err(failed)?);
