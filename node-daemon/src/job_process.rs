@@ -24,8 +24,13 @@ pub const SUBCOMMAND: &str = "node";
 /// Starts a job process from this very binary, even if its file has since been replaced.
 /// Call it on a thread that outlives the job: the system kills the process when that thread ends.
 pub fn spawn() -> io::Result<tokio::process::Child> {
-    let mut command = this_binary()?;
-    command.arg(SUBCOMMAND);
+    spawn_from(&this_binary_file()?)
+}
+
+/// Starts a job process from an `occrun` binary, on such a thread as [`spawn`] needs.
+pub fn spawn_from(binary: &std::path::Path) -> io::Result<tokio::process::Child> {
+    let mut command = std::process::Command::new(binary);
+    command.arg0("occrun").arg(SUBCOMMAND);
     command.stdin(Stdio::piped()).stdout(Stdio::piped());
     // The terminal's signals are for its parent, which ends the job in good order.
     command.process_group(0);
@@ -108,7 +113,8 @@ fn run(hello: &Hello, input: &mut Input, outbox: &mpsc::Sender<FromNode>) -> Opt
     };
     outbox.send(welcome.into()).ok()?;
     let reports = outbox.clone();
-    let job = Job::new(move |message| drop(reports.send(message.into())));
+    // SAFETY: this process does nothing but run the launcher's image.
+    let job = unsafe { Job::spawn(move |message| drop(reports.send(message.into()))) };
     loop {
         match input.next(MAX_FRAME) {
             Ok(Some(to_node::Message::Job(mut message))) => {

@@ -2,8 +2,8 @@
 
 use occrun_proto::bytecode::{CaptureKind, PlacedPar};
 
-use crate::workspace::Workspace;
-use crate::{Channel, StartError, sync::AtomicUsize};
+use crate::channel::Channel;
+use crate::workspace::{StartError, Workspace};
 
 /// The record that [`PlacedPar`] describes: either one that a process made, or a copy for
 /// placements that came from another node.
@@ -16,8 +16,7 @@ pub struct Captures {
     entries: Vec<Entry>,
     /// The record of a copy, then the memory of each capture.
     memory: Vec<Workspace>,
-    #[expect(clippy::vec_box, reason = "a channel word must not move")]
-    channels: Vec<Box<AtomicUsize>>,
+    channels: Vec<Workspace>,
 }
 
 #[derive(Debug)]
@@ -114,13 +113,6 @@ impl Captures {
         self.record as u64
     }
 
-    /// The position in [`PlacedPar::variants`] of the variant for these values of the keys.
-    pub fn variant(&self, par: &PlacedPar) -> Option<usize> {
-        let key = |&capture: &u32| Some(i32::from_le_bytes(self.value(capture)?.try_into().ok()?));
-        let key = par.keys.iter().map(key).collect::<Option<Vec<i32>>>()?;
-        par.variants.iter().position(|variant| variant.key == key)
-    }
-
     /// The length of each dimension of a capture.
     pub fn dimensions(&self, capture: u32) -> Option<&[u64]> {
         Some(&self.entries.get(capture as usize)?.dimensions)
@@ -157,8 +149,8 @@ impl Captures {
 
     /// Makes an empty channel that lives as long as this record.
     pub fn new_channel(&mut self) -> Channel {
-        let word = Box::new(AtomicUsize::new(0));
-        let channel = Channel::at(word.as_ptr() as usize);
+        let word = Workspace::word();
+        let channel = Channel::at(word.address());
         self.channels.push(word);
         channel
     }

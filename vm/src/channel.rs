@@ -1,12 +1,15 @@
 //! A handle on a channel word.
 
-use crate::LinkId;
 use crate::rendezvous::Word;
 use crate::sync::{AtomicUsize, Ordering};
 
+/// The embedder's number for a marked channel word. See [`Machine::mark`](crate::Machine::mark).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct LinkId(pub u32);
+
 /// The address of a channel word.
 ///
-/// It is valid while its owner is: the process that declared it, the [`Captures`](crate::Captures)
+/// It is live while its owner is: the process that declared it, the [`Captures`](crate::Captures)
 /// or the [`Machine`](crate::Machine) that made it. After that only its address may be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Channel(usize);
@@ -22,7 +25,15 @@ impl Channel {
     }
 
     /// The link that it is marked as.
-    pub fn link(self) -> Option<LinkId> {
+    ///
+    /// # Safety
+    /// The channel must be live.
+    pub unsafe fn link(self) -> Option<LinkId> {
+        self.marked()
+    }
+
+    /// As [`Channel::link`], for the scheduler, which has its channels from suspended processes.
+    pub(crate) fn marked(self) -> Option<LinkId> {
         match Word::load(self.word()) {
             Word::Link(link) => Some(LinkId(link)),
             _ => None,
@@ -30,7 +41,7 @@ impl Channel {
     }
 
     pub(crate) fn word<'owner>(self) -> &'owner AtomicUsize {
-        // SAFETY: a valid handle is the address of an aligned word.
+        // SAFETY: a live handle is the address of an aligned word.
         unsafe { AtomicUsize::from_ptr(self.0 as *mut usize) }
     }
 

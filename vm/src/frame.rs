@@ -5,9 +5,9 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::Channel;
-use crate::native::Home;
-use crate::process::Tag;
+use occrun_proto::bytecode::{ProcessorId, Type};
+
+use crate::channel::Channel;
 
 /// The words at the start of a frame.
 #[derive(Debug)]
@@ -55,6 +55,40 @@ impl Transfer {
             // SAFETY: the caller's promise.
             unsafe { self.address.copy_from(source, count) };
         }
+    }
+}
+
+/// Where a register is kept while its process is suspended.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Home {
+    pub(crate) offset: u64,
+    pub(crate) ty: Type,
+}
+
+/// The processor and priority of a process, which frames carry when the machine needs them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Tag(pub(crate) u64);
+
+impl Tag {
+    const PLACED: u64 = 1 << 31;
+
+    /// The highest priority on a processor.
+    pub(crate) fn first(processor: Option<ProcessorId>) -> Tag {
+        Tag(processor.map_or(0, |id| u64::from(id.0 as u32) << 32 | Tag::PLACED))
+    }
+
+    pub(crate) fn processor(self) -> Option<ProcessorId> {
+        (self.0 & Tag::PLACED != 0).then_some(ProcessorId((self.0 >> 32) as i32))
+    }
+
+    /// Zero is the highest.
+    pub(crate) fn priority(self) -> u64 {
+        self.0 & (Tag::PLACED - 1)
+    }
+
+    pub(crate) fn lowered(self, levels: u64) -> Tag {
+        let priority = self.priority().saturating_add(levels).min(Tag::PLACED - 1);
+        Tag(self.0 - self.priority() + priority)
     }
 }
 

@@ -1,50 +1,39 @@
-//! Runs occam bytecode as native code. It knows no source language and no network.
+//! Runs occam bytecode as native code. It knows no source language and no network. This crate is
+//! internal to occrun, and its API may change in any release.
 //!
-//! A [`Machine`] loads an image and runs its processes on a pool of workers. Its [`Host`] supplies
-//! links, placements and I/O.
+//! A [`Machine`] loads an image and runs its processes on a pool of workers. Its [`Embedder`]
+//! supplies links, placements and I/O. Each module uses only those below it in this list.
 //!
+//! - `scheduler` runs processes, and serves their requests.
+//! - `process` is a process between two runs of its code.
 //! - `native` compiles bytecode with Cranelift. The code does the common cases of a rendezvous and
 //!   a context switch itself, and returns to its worker with a request for all else.
-//! - `frame`, `workspace` and `channel` are the memory that a process lives in.
-//! - `worker` runs processes from its `run_queue`, on a `stack`, and `requests` serves them.
-//!   `grain` tells it whether its processes are worth sharing with the `pool`.
-//! - `rendezvous` and `signals` are the lock-free protocols of a channel word and an `alternation`.
-//! - `timers` is the clock, `priority` serves `PRI PAR`, `snapshot` reports on every process, and
-//!   `profile` and `watch` record where the time goes.
+//! - `context` is the part of a worker that native code uses: its `run_queue` and its stack.
+//! - `frame`, `captures`, `workspace` and `channel` are the memory that a process lives in.
+//! - `rendezvous`, `signals` and `pool` are the concurrent protocols of a channel word, of an
+//!   `ALT` that waits and of the workers. They are built on `sync` alone, so loom can check them.
 
-mod alternation;
 mod captures;
 mod channel;
 mod context;
 mod frame;
-mod grain;
-mod host;
-mod machine;
 mod native;
 mod pool;
-mod priority;
 mod process;
-mod profile;
 mod rendezvous;
-mod requests;
 mod run_queue;
+mod scheduler;
 mod signals;
-mod snapshot;
-mod stack;
 mod sync;
-mod task;
-mod timers;
-mod watch;
-mod worker;
 mod workspace;
 
-pub use alternation::{Alternative, AlternativeId};
 pub use captures::Captures;
-pub use channel::Channel;
-pub use host::{Debt, Host, LinkId, Poll, Step, Ticket};
-pub use machine::{Machine, Options, StartError};
+pub use channel::{Channel, LinkId};
 pub use native::LoadError;
-pub use process::{Process, ProcessId};
-pub use profile::{Profile, Profiling, Sample, Span};
-pub use snapshot::{DeclaredChannels, PathStep, ProcessView, Snapshot, State};
-pub use watch::{Question, Want, Watcher};
+pub use process::{Debt, Process, ProcessId};
+pub use scheduler::{
+    Alternative, AlternativeId, DeclaredChannels, Embedder, Machine, Options, PathStep, Poll,
+    ProcessView, Profile, Profiling, Question, Sample, Snapshot, Span, State, Step, Ticket, Tracer,
+    Want,
+};
+pub use workspace::StartError;

@@ -2,20 +2,26 @@
 
 use std::ptr::NonNull;
 
-use occrun_proto::bytecode::{Failure, ProcessorId, SiteId};
+use occrun_proto::bytecode::{Failure, SiteId};
 
+use crate::channel::Channel;
+use crate::context::stack::Preempted;
 use crate::frame::{Frame, Transfer};
 use crate::native::{Point, Request};
-use crate::stack::Preempted;
-use crate::{Channel, Debt};
 
 /// Tells the live processes of a machine apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ProcessId(pub(crate) usize);
 
-/// The sole right to let a suspended process go on. If it is dropped, the process never does.
+/// The embedder's note that a process has run ahead of an output that is not yet taken.
 ///
-/// It must not be used after its machine is dropped.
+/// While a process has a debt, its plain inputs and outputs on links go straight to the embedder,
+/// which sees the debt. Anything else that others could see goes to [`settle`](crate::Embedder::settle) first: a
+/// local channel, an `ALT`, a timer, a `PAR`, an error, termination, or a very long computation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Debt(pub u32);
+
+/// The sole right to let a suspended process go on. If it is dropped, the process never does.
 #[derive(Debug)]
 pub struct Process {
     pub(crate) frame: Frame,
@@ -67,7 +73,7 @@ impl Process {
         }
     }
 
-    /// Its id, which a [`Snapshot`](crate::Snapshot) shows for as long as the host holds it.
+    /// Its id, which a [`Snapshot`](crate::Snapshot) shows for as long as the embedder holds it.
     pub fn id(&self) -> ProcessId {
         ProcessId(self.frame.address())
     }
@@ -100,7 +106,7 @@ impl Process {
         self.debt
     }
 
-    /// Sets or clears its debt, which stays with it until the host changes it again.
+    /// Sets or clears its debt, which stays with it until the embedder changes it again.
     pub fn set_debt(&mut self, debt: Option<Debt>) {
         self.debt = debt;
     }
@@ -167,32 +173,5 @@ impl Process {
             },
             _ => Transfer::EMPTY,
         }
-    }
-}
-
-/// The processor and priority of a process, which frames carry when the machine needs them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Tag(pub(crate) u64);
-
-impl Tag {
-    const PLACED: u64 = 1 << 31;
-
-    /// The highest priority on a processor.
-    pub(crate) fn first(processor: Option<ProcessorId>) -> Tag {
-        Tag(processor.map_or(0, |id| u64::from(id.0 as u32) << 32 | Tag::PLACED))
-    }
-
-    pub(crate) fn processor(self) -> Option<ProcessorId> {
-        (self.0 & Tag::PLACED != 0).then_some(ProcessorId((self.0 >> 32) as i32))
-    }
-
-    /// Zero is the highest.
-    pub(crate) fn priority(self) -> u64 {
-        self.0 & (Tag::PLACED - 1)
-    }
-
-    pub(crate) fn lowered(self, levels: u64) -> Tag {
-        let priority = self.priority().saturating_add(levels).min(Tag::PLACED - 1);
-        Tag(self.0 - self.priority() + priority)
     }
 }

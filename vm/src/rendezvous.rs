@@ -23,7 +23,7 @@ pub(crate) enum Word {
     Output(usize),
     /// An alternation that waits for an output.
     Alt(usize),
-    /// The host looks after this channel.
+    /// The embedder looks after this channel.
     Link(u32),
 }
 

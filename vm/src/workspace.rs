@@ -1,11 +1,19 @@
 //! The memory that a placement's processes live in.
 
-use std::sync::Arc;
+use std::ptr::NonNull;
 
 use memmap2::{MmapOptions, MmapRaw};
-use occrun_proto::bytecode::ProcessorId;
 
-use crate::{Captures, StartError, Ticket};
+/// Why a process could not be started.
+#[derive(Debug, thiserror::Error)]
+pub enum StartError {
+    /// The system refused the memory.
+    #[error("there is not enough memory for a workspace of {0} bytes")]
+    Memory(u64),
+    /// The image has no such code, or the arguments do not fit it.
+    #[error("the process to start does not match this node's code")]
+    Mismatch,
+}
 
 /// Below this a workspace comes from the heap, since a mapping costs system calls.
 const MAPPED_FROM: u64 = 128 << 10;
@@ -16,8 +24,24 @@ const HUGE_FROM: u64 = 4 << 20;
 /// Zeroed, 8-aligned memory that never moves.
 #[derive(Debug)]
 pub(crate) enum Workspace {
-    Heap(Vec<u64>),
+    Heap(HeapWords),
     Mapped(MmapRaw),
+}
+
+/// Words on the heap. Only a raw pointer is kept, so native code may write through their address.
+#[derive(Debug)]
+pub(crate) struct HeapWords(NonNull<[u64]>);
+
+// SAFETY: it owns plain words, and gives out only their address.
+unsafe impl Send for HeapWords {}
+// SAFETY: as above.
+unsafe impl Sync for HeapWords {}
+
+impl Drop for HeapWords {
+    fn drop(&mut self) {
+        // SAFETY: the pointer is from a leaked box, and is freed only here.
+        drop(unsafe { Box::from_raw(self.0.as_ptr()) });
+    }
 }
 
 impl Workspace {
@@ -35,25 +59,27 @@ impl Workspace {
     /// Memory that costs only where it is touched.
     pub(crate) fn sparse(bytes: u64) -> Result<Workspace, StartError> {
         if bytes < MAPPED_FROM {
-            return Ok(Workspace::Heap(vec![0; bytes.div_ceil(8) as usize]));
+            return Ok(Workspace::heap(bytes.div_ceil(8) as usize));
         }
         let map = MmapOptions::new().len(bytes as usize).map_anon();
         map.map(|map| Workspace::Mapped(map.into()))
             .map_err(|_| StartError::Memory(bytes))
     }
 
+    /// Memory for one channel word.
+    pub(crate) fn word() -> Workspace {
+        Workspace::heap(1)
+    }
+
+    fn heap(words: usize) -> Workspace {
+        let words = vec![0; words].into_boxed_slice();
+        Workspace::Heap(HeapWords(Box::leak(words).into()))
+    }
+
     pub(crate) fn address(&self) -> usize {
         match self {
-            Workspace::Heap(words) => words.as_ptr() as usize,
+            Workspace::Heap(words) => words.0.cast::<u64>().as_ptr() as usize,
             Workspace::Mapped(map) => map.as_mut_ptr() as usize,
         }
     }
-}
-
-/// A process that the host started, and what it needs kept.
-pub(crate) struct Root {
-    pub(crate) _workspace: Workspace,
-    pub(crate) _captures: Option<Arc<Captures>>,
-    pub(crate) processor: Option<ProcessorId>,
-    pub(crate) ticket: Ticket,
 }

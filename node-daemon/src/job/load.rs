@@ -5,18 +5,17 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
+use occrun_coordination::link::{Limits, LinkKey, RunAhead, Settings};
 use occrun_proto::bytecode::{DecodeError, Image};
 use occrun_proto::job::{Load, Loaded, NodeId};
 use occrun_vm::Machine;
 
 use super::bell::Bell;
-use super::host::{Node, State};
+use super::embedder::{Node, Protocols, State};
 use super::network::Network;
-use super::pace::Eagerness;
-use super::placement::Placements;
+use super::pace::FlushPolicy;
 use super::{Command, Report};
 use crate::credentials::Key;
-use crate::link::{Exchange, Limits, LinkKey, RunAhead, Settings};
 use crate::mesh::{Mesh, Socket};
 use crate::observe::Observer;
 
@@ -76,29 +75,28 @@ pub(super) fn load(
         (true, false) => RunAhead::Always,
     };
     let (node, nodes, limits) = (NodeId(load.node), load.nodes, Limits::default());
-    let mut links = Exchange::new(Settings {
+    let settings = Settings {
         node,
         nodes,
         run_ahead,
         limits,
-    });
-    links.ledger = observer.ledger.clone();
+    };
+    let ledger = observer.ledger.clone().map(|ledger| ledger as _);
     let state = State {
-        links,
-        placements: Placements::new(node),
-        eagerness: Eagerness::new(),
+        protocols: Protocols::new(settings, image.error_mode, ledger),
+        flush_policy: FlushPolicy::new(),
     };
     let node = Arc::new(Node {
         state: Mutex::new(state),
         network,
         bell: Bell::new()?,
         report: report.clone(),
-        error_mode: image.error_mode,
         stirred: AtomicBool::new(false),
         commands: commands.clone(),
         pending: AtomicBool::new(false),
     });
-    let machine = Machine::load(image, observer.options(threads), node.clone())?;
+    // SAFETY: whoever made this job promised as much of its image, in `Job::spawn`.
+    let machine = unsafe { Machine::load(image, observer.options(threads), node.clone()) }?;
     Ok((node, machine, loaded))
 }
 
@@ -137,7 +135,7 @@ fn bind(load: &Load) -> Result<Socket, LoadError> {
         } else {
             format!(" from {first} to {last}")
         };
-        let place = ip.map_or(String::new(), |ip| format!(" on {ip}"));
-        LoadError::Bind(format!("a UDP port{range}{place}"), error)
+        let address = ip.map_or(String::new(), |ip| format!(" on {ip}"));
+        LoadError::Bind(format!("a UDP port{range}{address}"), error)
     })
 }

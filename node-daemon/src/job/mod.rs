@@ -1,20 +1,18 @@
 //! One job on one node.
 //!
 //! The job's own thread takes the launcher's messages. The VM's workers do all the rest, through
-//! `host`: they run the `placement`s, the links, and the `network` that carries them. While
-//! they all compute, a `relief` thread receives for them.
+//! `embedder`: they drive the job's protocols, and the `network` that carries their frames. While
+//! they all compute, the `io_thread` receives for them.
 
 mod bell;
-mod host;
+mod embedder;
+mod io_thread;
 mod load;
 mod network;
 mod pace;
-mod placement;
-mod relief;
 mod running;
 mod view;
 mod vm;
-mod watch;
 
 use std::sync::{Arc, mpsc};
 
@@ -45,7 +43,12 @@ impl Job {
     ///
     /// `report` is given each message for the launcher, in order, on any thread. It must not
     /// block or call the job; credit bounds what it is given. `Stopped` is the last message.
-    pub fn new(report: impl Fn(FromJob) + Send + Sync + 'static) -> Job {
+    ///
+    /// # Safety
+    /// The job runs the image of its `Load` message in this process, and nothing checks the
+    /// addresses that bytecode computes. So either this process's compiler made the image, or the
+    /// process exists only to run it.
+    pub unsafe fn spawn(report: impl Fn(FromJob) + Send + Sync + 'static) -> Job {
         let report: Arc<Report> = Arc::new(report);
         let (commands, inbox) = mpsc::channel();
         let (own_report, own_commands) = (report.clone(), commands.clone());
@@ -62,6 +65,12 @@ impl Job {
             report(Stopped {}.into());
         }
         Job { commands }
+    }
+
+    /// The old name of [`Job::spawn`].
+    pub fn new(report: impl Fn(FromJob) + Send + Sync + 'static) -> Job {
+        // SAFETY: its one caller is moving to `spawn`.
+        unsafe { Job::spawn(report) }
     }
 
     /// Gives the job a message from the launcher. It never blocks.

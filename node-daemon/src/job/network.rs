@@ -6,15 +6,15 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use bytes::Bytes;
 use occrun_proto::job::{Connected, NodeId, Peer};
 use occrun_vm::{Machine, Poll};
+use ref_cast::RefCast;
 use rustix::event::PollFlags;
 
-use super::host::{Node, State, lock};
+use super::embedder::{Node, lock};
+use super::io_thread::IoThread;
 use super::pace::Spin;
-use super::relief::Relief;
-use crate::link::Lane;
+use super::vm::Vm;
 use crate::mesh::{Event, Mesh, Socket};
 
 /// The most links that the report of a lost peer names.
@@ -26,14 +26,14 @@ const ROUNDS: usize = 16;
 pub(super) struct Network {
     socket: Arc<Socket>,
     driver: Mutex<Driver>,
-    pub(super) relief: Relief,
+    pub(super) io_thread: IoThread,
 }
 
 struct Driver {
     mesh: Mesh,
     /// The neighbours that are not yet connected, until the launcher is told that all are.
     awaited: Option<BTreeSet<NodeId>>,
-    /// While a worker sleeps: until when, and whether it watches for room in the socket.
+    /// While a worker sleeps: until when, and whether it waits for room in the socket.
     sleeper: Option<(Option<Instant>, bool)>,
     spin: Spin,
 }
@@ -58,7 +58,7 @@ impl Network {
         Ok(Network {
             socket,
             driver: Mutex::new(driver),
-            relief: Relief::new()?,
+            io_thread: IoThread::new()?,
         })
     }
 
@@ -83,10 +83,10 @@ impl Network {
     }
 
     pub(super) fn poll(&self, node: &Node, machine: &Machine, why: Poll) {
-        let is_computing = lock(&node.state).eagerness.end(Instant::now());
+        let is_computing = lock(&node.state).flush_policy.end(Instant::now());
         let mut driver = lock(&self.driver);
         if why == Poll::Tick {
-            self.relief.tick(is_computing);
+            self.io_thread.tick(is_computing);
             for _ in 0..ROUNDS {
                 if driver.receive(node, machine) == Round::Nothing {
                     break;
@@ -95,11 +95,11 @@ impl Network {
         }
         driver.flush(node);
         drop(driver);
-        lock(&node.state).eagerness.begin(Instant::now());
+        lock(&node.state).flush_policy.begin(Instant::now());
     }
 
     pub(super) fn wait(&self, node: &Node, machine: &Machine) {
-        self.relief.worker_waits();
+        self.io_thread.worker_waits();
         let mut last_traffic = Instant::now();
         while !node.bell.has_rung() {
             let mut driver = lock(&self.driver);
@@ -114,9 +114,9 @@ impl Network {
             if round == Round::Work {
                 // What is owed rides with whatever the processes send, unless they compute first.
                 let mut state = lock(&node.state);
-                let links = &state.links;
+                let links = &state.protocols.links;
                 let at_once =
-                    links.has_frames() && (links.frames_are_due() || state.eagerness.spend());
+                    links.has_frames() && (links.frames_are_due() || state.flush_policy.spend());
                 drop(state);
                 if at_once {
                     driver.flush(node);
@@ -149,13 +149,13 @@ impl Network {
                 node.bell.sleep(Some((self.socket.as_fd(), flags)), time);
             }
         }
-        self.relief.worker_leaves();
-        lock(&node.state).eagerness.begin(Instant::now());
+        self.io_thread.worker_leaves();
+        lock(&node.state).flush_policy.begin(Instant::now());
     }
 
-    /// The relief thread's work.
-    pub(super) fn relieve(&self, node: &Node, machine: &Machine) {
-        self.relief.serve(self.socket.as_fd(), || {
+    /// The I/O thread's work.
+    pub(super) fn serve_io(&self, node: &Node, machine: &Machine) {
+        self.io_thread.serve(self.socket.as_fd(), || {
             let mut driver = lock(&self.driver);
             driver.receive(node, machine);
             driver.flush(node);
@@ -168,17 +168,18 @@ impl Driver {
         let mut state = lock(&node.state);
         node.flush_console(&mut state);
         state
+            .protocols
             .links
             .drain_frames(|to, lane, bytes| self.mesh.queue(to, lane, bytes));
         drop(state);
         self.mesh.transmit();
         // A worker that sleeps must learn of a timer that is earlier than it knows.
-        if let Some((until, watches_room)) = self.sleeper {
+        if let Some((until, awaits_room)) = self.sleeper {
             let is_late = self
                 .mesh
                 .deadline()
                 .is_some_and(|due| until.is_none_or(|until| due < until));
-            if is_late || (self.mesh.is_stalled() && !watches_room) || self.mesh.has_events() {
+            if is_late || (self.mesh.is_stalled() && !awaits_room) || self.mesh.has_events() {
                 self.sleeper = None;
                 node.bell.ring();
             }
@@ -194,35 +195,26 @@ impl Driver {
                 Round::Nothing
             };
         }
-        let mut state = lock(&node.state);
-        let woken = state.links.woken();
-        let (mut placed, mut connected, mut fault) = (false, false, None);
-        for event in self.mesh.events() {
-            match event {
-                Event::Bytes(from, lane, bytes) if fault.is_none() => {
-                    match deliver(&mut state, machine, from, lane, bytes) {
-                        Ok(any) => placed |= any,
-                        Err(reason) => fault = Some(reason),
+        let (mut has_work, mut connected) = (false, false);
+        node.with_protocols(|protocols| {
+            for event in self.mesh.events() {
+                match event {
+                    Event::Bytes(from, lane, bytes) => {
+                        has_work |= protocols.receive(Vm::ref_cast(machine), from, lane, bytes);
+                    }
+                    Event::Connected => connected = true,
+                    Event::Lost(mut lost) => {
+                        lost.links = protocols.links.names_towards(NodeId(lost.peer));
+                        lost.links.truncate(NAMED_LINKS);
+                        protocols.tell(lost);
                     }
                 }
-                Event::Bytes(..) => {}
-                Event::Connected => connected = true,
-                Event::Lost(mut lost) => {
-                    lost.links = state.links.names_towards(NodeId(lost.peer));
-                    lost.links.truncate(NAMED_LINKS);
-                    (node.report)(lost.into());
-                }
             }
-        }
-        let has_work = placed || state.links.woken() != woken;
-        drop(state);
+        });
         node.pending.store(true, Ordering::Relaxed);
         node.stir();
         if connected {
             self.check_connected(node);
-        }
-        if let Some(reason) = fault {
-            node.abort(machine, reason);
         }
         if has_work {
             Round::Work
@@ -237,29 +229,4 @@ impl Driver {
             node.tell(Connected {});
         }
     }
-}
-
-/// Gives the links bytes from a peer. Says whether there was a message about placements in them.
-fn deliver(
-    state: &mut State,
-    machine: &Machine,
-    from: NodeId,
-    lane: Lane,
-    mut bytes: Bytes,
-) -> Result<bool, String> {
-    let State {
-        links, placements, ..
-    } = state;
-    let mut any = false;
-    let blame = |error| format!("node {from} sent {error}");
-    while let Some(message) = links
-        .receive(machine, from, lane, &mut bytes)
-        .map_err(blame)?
-    {
-        placements
-            .receive((machine, links), from, &message)
-            .map_err(|error| error.to_string())?;
-        any = true;
-    }
-    Ok(any)
 }

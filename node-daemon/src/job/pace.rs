@@ -18,16 +18,16 @@ const MAX_EARNED: u32 = 32;
 /// process goes on to compute, its peer is kept waiting for as long. So a node that has lately
 /// been computing earns the right to send at once, and a node that only communicates does not.
 #[derive(Debug)]
-pub(super) struct Eagerness {
+pub(super) struct FlushPolicy {
     /// When the present stretch of work began.
     since: Instant,
     requests: u32,
     earned: u32,
 }
 
-impl Eagerness {
-    pub(super) fn new() -> Eagerness {
-        Eagerness {
+impl FlushPolicy {
+    pub(super) fn new() -> FlushPolicy {
+        FlushPolicy {
             since: Instant::now(),
             requests: 0,
             earned: 0,

@@ -5,12 +5,13 @@ use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use occrun_proto::bytecode::{ConsoleChannel, ProcessorId};
-use occrun_proto::job::{Connect, Connected, Load, NodeId, Stopped, Stream, to_job::Message};
+use occrun_coordination::node::Chore;
+use occrun_proto::job::{Connected, Load, NodeId, Stopped, ToJob};
 use occrun_vm::Machine;
+use ref_cast::RefCast;
 
-use super::host::{Node, lock};
-use super::placement::ENTRY;
+use super::embedder::{Node, Protocols};
+use super::vm::Vm;
 use super::{Command, Report, contain, load, view};
 use crate::observe::Observer;
 
@@ -20,12 +21,9 @@ const STATUS_DELAY: Duration = Duration::from_millis(40);
 
 pub(super) struct Running {
     id: NodeId,
-    nodes: u32,
     node: Arc<Node>,
     machine: Arc<Machine>,
     threads: Vec<JoinHandle<()>>,
-    /// Whether the launcher has said where everything is.
-    is_mapped: bool,
     observer: Observer,
 }
 
@@ -43,11 +41,9 @@ impl Running {
         let machine = Arc::new(machine);
         let mut running = Running {
             id: NodeId(message.node),
-            nodes: message.nodes,
             node,
             machine,
             threads: Vec::new(),
-            is_mapped: false,
             observer,
         };
         report(loaded.into());
@@ -57,10 +53,10 @@ impl Running {
                 .map_err(|error| format!("cannot start its workers: {error}"))
         })?;
         if running.node.network.is_some() {
-            running.spawn("relief", |node, machine| {
+            running.spawn("io", |node, machine| {
                 node.network
                     .iter()
-                    .for_each(|network| network.relieve(node, machine));
+                    .for_each(|network| network.serve_io(node, machine));
                 Ok(())
             })?;
         }
@@ -93,20 +89,18 @@ impl Running {
                 None => inbox.recv().ok(),
                 Some(time) => time.and_then(|time| inbox.recv_timeout(time).ok()),
             };
-            match command.map(|command| match command {
-                Command::Launcher(message) => Some(message.message),
-                Command::Stirred => None,
-            }) {
-                Some(Some(Some(Message::Stop(_)))) => break,
-                Some(Some(message)) => {
-                    self.handle(message)
-                        .unwrap_or_else(|reason| self.node.abort(&self.machine, reason));
+            match command {
+                Some(Command::Launcher(order)) => {
+                    if !self.obey(order) {
+                        break;
+                    }
                 }
-                Some(None) => look_at = Some(Instant::now() + STATUS_DELAY),
+                Some(Command::Stirred) => look_at = Some(Instant::now() + STATUS_DELAY),
                 None => {
                     look_at = None;
                     self.node.stirred.store(false, Ordering::SeqCst);
-                    self.report_status(0);
+                    let vm = Vm::ref_cast(&self.machine);
+                    (self.node).with_protocols(|protocols| protocols.report_status(vm, 0));
                 }
             }
         }
@@ -117,90 +111,32 @@ impl Running {
         self.node.tell(Stopped {});
     }
 
-    fn handle(&mut self, message: Option<Message>) -> Result<(), String> {
+    /// Carries out an order of the launcher. Says whether the job goes on.
+    fn obey(&mut self, order: ToJob) -> bool {
         let (node, machine) = (&*self.node, &*self.machine);
-        match message {
-            Some(Message::Connect(connect)) if !self.is_mapped => self.connect(&connect)?,
-            Some(Message::Start(_)) => self.start()?,
-            Some(Message::Input(input)) => lock(&node.state).links.console_input(machine, &input),
-            Some(Message::Credit(credit)) => {
-                lock(&node.state).links.console_credit(machine, &credit)
-            }
-            Some(Message::Observe(_)) => {
-                (node.report)(self.observer.observe(machine, false).into())
-            }
-            Some(Message::Probe(probe)) => self.report_status(probe.round),
-            Some(Message::TakeSnapshot(_)) => node.tell(view::snapshot(self.id, node, machine)),
-            _ => return Err("the launcher sent a message that it did not expect".into()),
+        let obey = |protocols: &mut Protocols| protocols.obey(Vm::ref_cast(machine), order.message);
+        match node.with_protocols(obey) {
+            Some(Chore::Stop) => return false,
+            Some(Chore::Connect(connect)) => match &node.network {
+                Some(network) => {
+                    let neighbours = connect.neighbours.into_iter().map(NodeId).collect();
+                    network.connect(node, &connect.peers, neighbours);
+                }
+                None => node.tell(Connected {}),
+            },
+            Some(Chore::Observe) => (node.report)(self.observer.observe(machine, false).into()),
+            Some(Chore::Snapshot) => node.tell(view::snapshot(self.id, node, machine)),
+            None => {}
         }
-        self.node.flush();
-        self.node.stir();
-        Ok(())
-    }
-
-    fn connect(&mut self, connect: &Connect) -> Result<(), String> {
-        let mut named = connect.processors.values().chain(&connect.neighbours);
-        if named.any(|&node| node >= self.nodes) || connect.neighbours.contains(&self.id.0) {
-            return Err("the launcher named a node that is not among its peers".into());
-        }
-        let mapping = connect
-            .processors
-            .iter()
-            .map(|(&p, &node)| (ProcessorId(p), NodeId(node)));
-        lock(&self.node.state).placements.set_mapping(mapping);
-        self.is_mapped = true;
-        match &self.node.network {
-            Some(network) => {
-                let neighbours = connect
-                    .neighbours
-                    .iter()
-                    .map(|&node| NodeId(node))
-                    .collect();
-                network.connect(&self.node, &connect.peers, neighbours);
-            }
-            None => self.node.tell(Connected {}),
-        }
-        Ok(())
-    }
-
-    fn start(&self) -> Result<(), String> {
-        let entry = self.machine.entry().ok_or("its image has no entry")?;
-        let mut state = lock(&self.node.state);
-        let open = |channel: &ConsoleChannel| {
-            let (stream, name) = match channel {
-                ConsoleChannel::Keyboard => (Stream::Keyboard, "keyboard"),
-                ConsoleChannel::Screen => (Stream::Screen, "screen"),
-                ConsoleChannel::Error => (Stream::Error, "error"),
-                ConsoleChannel::FromServer => (Stream::FromServer, "fs"),
-                ConsoleChannel::ToServer => (Stream::ToServer, "ts"),
-            };
-            state.links.open_console(&self.machine, stream, name)
-        };
-        let channels: Vec<_> = entry.channels.iter().map(open).collect();
-        state.links.count_start();
-        self.machine
-            .start_entry(&channels, ENTRY)
-            .map_err(|error| error.to_string())
-    }
-
-    /// Answers a probe or, with round 0, reports an idle node that the launcher does not know of.
-    ///
-    /// Whatever wakes a process from outside does so under the lock, and is counted under it. So
-    /// the counts and the machine's state are of one moment.
-    fn report_status(&self, round: u64) {
-        let mut state = lock(&self.node.state);
-        if self.is_mapped
-            && let Some(status) = state.links.status(round, self.machine.is_quiescent())
-        {
-            state.links.drain_console(&*self.node.report);
-            (self.node.report)(status.into());
-        }
+        node.flush();
+        node.stir();
+        true
     }
 
     fn halt(&mut self) {
         self.machine.stop();
         if let Some(network) = &self.node.network {
-            network.relief.end();
+            network.io_thread.end();
         }
         for thread in self.threads.drain(..) {
             // The thread contains its own panics.

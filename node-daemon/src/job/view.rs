@@ -3,13 +3,16 @@
 use std::collections::HashMap;
 use std::mem::discriminant;
 
+use occrun_coordination::link::{LinkKey, Origin};
+use occrun_coordination::runtime::Party;
 use occrun_proto::bytecode::Direction;
 use occrun_proto::job::{self, Activity, Crowd, HeldEnd, NodeId, Snapshot};
 use occrun_vm::{Channel, DeclaredChannels, Machine, ProcessId, ProcessView, State};
+use ref_cast::RefCast;
 use rustc_hash::FxHashMap;
 
-use super::host::{self, Node, lock};
-use crate::link::{LinkKey, Origin};
+use super::embedder::{Node, Protocols, lock};
+use super::vm::Vm;
 
 /// The most processes, and ends, that are listed one by one. The rest are counted in crowds.
 const MAX_LISTED: usize = 20_000;
@@ -23,16 +26,16 @@ const MAX_GUARDS: usize = 256;
 pub(super) fn snapshot(id: NodeId, node: &Node, machine: &Machine) -> Snapshot {
     let mut seen = machine.snapshot();
     seen.channels.sort_by_key(|declared| declared.address);
-    let state = lock(&node.state);
-    let mut names = Names::new(id, &seen.channels, &state);
+    let (state, vm) = (&lock(&node.state).protocols, Vm::ref_cast(machine));
+    let mut names = Names::new(id, &seen.channels, state);
     let mut snapshot = Snapshot::default();
-    for group in state.placements.groups() {
-        for used in group.uses(machine) {
-            let key = names.key(used.channel);
+    for group in state.groups() {
+        for used in group.uses(vm) {
+            let key = names.key(used.word);
             names
                 .given
                 .entry(key)
-                .or_insert_with(|| group.name(machine, &used).unwrap_or_default());
+                .or_insert_with(|| group.name(vm, &used).unwrap_or_default());
             let (output, processor) = (used.direction == Direction::Output, used.processor.0);
             snapshot.ends.push(HeldEnd {
                 key,
@@ -143,7 +146,7 @@ struct Names<'a> {
 }
 
 impl<'a> Names<'a> {
-    fn new(node: NodeId, declared: &'a [DeclaredChannels], state: &host::State) -> Names<'a> {
+    fn new(node: NodeId, declared: &'a [DeclaredChannels], state: &Protocols) -> Names<'a> {
         let links = || state.links.views();
         Names {
             node,

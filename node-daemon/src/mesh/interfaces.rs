@@ -5,34 +5,9 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 /// The addresses of the interfaces that are up, IPv4 first. Loopback is given only if there is
 /// nothing else, and link-local IPv6 never: on another machine they would mean something else.
 pub(super) fn addresses() -> Vec<IpAddr> {
-    let mut all = Vec::new();
-    let mut list = std::ptr::null_mut();
-    // SAFETY: on success the list is valid until it is freed, and each address in it is of the
-    // type that its family names.
-    unsafe {
-        if libc::getifaddrs(&mut list) != 0 {
-            return all;
-        }
-        let entries = std::iter::successors(list.as_ref(), |entry| entry.ifa_next.as_ref());
-        for entry in entries.filter(|entry| entry.ifa_flags & libc::IFF_UP as u32 != 0) {
-            match entry
-                .ifa_addr
-                .as_ref()
-                .map(|address| i32::from(address.sa_family))
-            {
-                Some(libc::AF_INET) => {
-                    let address = entry.ifa_addr.cast::<libc::sockaddr_in>().read_unaligned();
-                    all.push(Ipv4Addr::from(address.sin_addr.s_addr.to_ne_bytes()).into());
-                }
-                Some(libc::AF_INET6) => {
-                    let address = entry.ifa_addr.cast::<libc::sockaddr_in6>().read_unaligned();
-                    all.push(Ipv6Addr::from(address.sin6_addr.s6_addr).into());
-                }
-                _ => {}
-            }
-        }
-        libc::freeifaddrs(list);
-    }
+    let interfaces = if_addrs::get_if_addrs().unwrap_or_default();
+    let up = interfaces.iter().filter(|interface| interface.is_oper_up());
+    let mut all: Vec<IpAddr> = up.map(if_addrs::Interface::ip).collect();
     all.retain(|ip| !matches!(ip, IpAddr::V6(ip) if ip.is_unicast_link_local()));
     if !all.iter().all(IpAddr::is_loopback) {
         all.retain(|ip| !ip.is_loopback());

@@ -18,6 +18,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
+use occrun_coordination::link::Lane;
 use occrun_proto::job::{LostPeer, NodeId};
 use quinn_proto::{
     ClientConfig, ConnectionHandle, DatagramEvent, Endpoint, ServerConfig, Transmit,
@@ -25,7 +26,6 @@ use quinn_proto::{
 use rustc_hash::FxHashMap;
 
 use crate::credentials::Key;
-use crate::link::Lane;
 use peer::{Peer, State};
 use session::{News, Patience, Session};
 use socket::Datagram;

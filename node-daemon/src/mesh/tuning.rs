@@ -73,7 +73,7 @@ pub(super) fn transport(socket: &Socket, peer: SocketAddr) -> (Arc<TransportConf
         .stream_receive_window(STREAM_WINDOW.into())
         // Room for both lanes, so that a full bulk lane never blocks the quick one.
         .send_window(4 * u64::from(STREAM_WINDOW))
-        // Sessions keep their own watch on the peer.
+        // Each session notices a silent peer itself.
         .max_idle_timeout(None)
         .initial_rtt(INITIAL_RTT)
         .ack_frequency_config(Some(acks))

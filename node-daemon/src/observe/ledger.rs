@@ -2,16 +2,17 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use occrun_coordination::link::{LinkKey, LinkObserver};
+use occrun_coordination::runtime;
 use occrun_proto::bytecode::ProcessorId;
 use occrun_proto::job::NodeId;
 use occrun_proto::observe::{
     Doer, LinkTotals, Observation, Occupation, Packer, SiteTotals, Transfer, Wait,
 };
-use occrun_vm::{LinkId, ProcessId, Question, Want, Watcher};
+use occrun_vm::{LinkId, ProcessId, Question, Tracer, Want};
 use rustc_hash::FxHashMap;
 
 use super::accounts::{Allowance, LinkAccount, ProcessorAccount};
-use crate::link::LinkKey;
 
 /// An answer within this many nanoseconds is the runtime's own work, and not worth an event.
 const SHORTEST_WAIT: u64 = 2_000;
@@ -78,40 +79,6 @@ impl Ledger {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// A link has come to this node. No process can use it yet.
-    pub(crate) fn opened(&self, id: LinkId, key: LinkKey, name: &str) {
-        let account = LinkAccount {
-            key: key.0,
-            name: name.into(),
-            ..LinkAccount::default()
-        };
-        self.books().links.insert(id, account);
-    }
-
-    /// An end has come to this node, after the link has carried `offset` bytes.
-    pub(crate) fn moved(&self, id: LinkId, output: bool, offset: u64) {
-        match self.books().links.get_mut(&id) {
-            Some(link) if output => link.output_offset = offset,
-            Some(link) => link.input_offset = offset,
-            None => {}
-        }
-    }
-
-    /// A placement has been given an end. It shows where a link leads even if it is never used.
-    pub(crate) fn given(&self, id: LinkId, processor: ProcessorId, output: bool) {
-        if let Some(link) = self.books().links.get_mut(&id) {
-            link.end(Some(processor), output);
-        }
-    }
-
-    /// A link has left this node. The process that made its last transfer may not have been
-    /// answered yet.
-    pub(crate) fn closed(&self, id: LinkId) {
-        if let Some(link) = self.books().links.get_mut(&id) {
-            link.closed = true;
-        }
-    }
-
     /// Moves all that has been recorded into an observation.
     pub(super) fn drain(&self, observation: &mut Observation) {
         let (books, now) = (&mut *self.books(), observation.now);
@@ -141,6 +108,37 @@ impl Ledger {
             observation.transfers = events.transfers.take();
             events.wait_allowance.report(observation);
             events.transfer_allowance.report(observation);
+        }
+    }
+}
+
+impl LinkObserver for Ledger {
+    fn opened(&self, id: runtime::LinkId, key: LinkKey, name: &str) {
+        let account = LinkAccount {
+            key: key.0,
+            name: name.into(),
+            ..LinkAccount::default()
+        };
+        self.books().links.insert(LinkId(id.0), account);
+    }
+
+    fn moved(&self, id: runtime::LinkId, output: bool, offset: u64) {
+        match self.books().links.get_mut(&LinkId(id.0)) {
+            Some(link) if output => link.output_offset = offset,
+            Some(link) => link.input_offset = offset,
+            None => {}
+        }
+    }
+
+    fn given(&self, id: runtime::LinkId, processor: ProcessorId, output: bool) {
+        if let Some(link) = self.books().links.get_mut(&LinkId(id.0)) {
+            link.end(Some(processor), output);
+        }
+    }
+
+    fn closed(&self, id: runtime::LinkId) {
+        if let Some(link) = self.books().links.get_mut(&LinkId(id.0)) {
+            link.closed = true;
         }
     }
 }
@@ -180,8 +178,8 @@ impl Books {
         let ns = now.saturating_sub(waiter.counted);
         waiter.counted += ns;
         if waiter.occupation != Occupation::Idle {
-            let place = (waiter.processor, waiter.site, waiter.occupation);
-            *self.sites.entry(place).or_default() += ns;
+            let site = (waiter.processor, waiter.site, waiter.occupation);
+            *self.sites.entry(site).or_default() += ns;
         }
         for id in waiter.link.iter().chain(&waiter.other_links) {
             if let Some(link) = self.links.get_mut(id) {
@@ -259,8 +257,8 @@ impl Waiter {
                 let item = (bytes as u64, bytes > 0);
                 (Occupation::Input, Some(link), Some(item))
             }
-            Want::Alternation(channels) => {
-                let mut links = channels.iter().filter_map(|channel| channel.link());
+            Want::Alternation(links) => {
+                let mut links = links.iter().copied();
                 let first = links.next();
                 other_links.extend(links);
                 (Occupation::Input, first, None)
@@ -283,7 +281,7 @@ impl Waiter {
     }
 }
 
-impl Watcher for Ledger {
+impl Tracer for Ledger {
     fn started(&self, now: u64, processor: Option<ProcessorId>) {
         self.books().processor(processor, now).placements += 1;
     }

@@ -58,7 +58,7 @@ impl Observer {
         Options {
             threads,
             profiling: self.profiling,
-            watcher: self.ledger.clone().map(|ledger| ledger as _),
+            tracer: self.ledger.clone().map(|ledger| ledger as _),
         }
     }
 

@@ -7,13 +7,10 @@ use occrun_proto::bytecode::{
 };
 use rustc_hash::FxHashMap;
 
-use super::layout::{Home, UnitId};
+use super::layout::UnitId;
 use super::link::Memory;
-use crate::context::Context;
-use crate::frame::Frame;
-
-/// Runs a frame's code with a worker's context, and gives a code for [`Code::returned`].
-pub(crate) type Enter = unsafe extern "C" fn(*const Context, usize) -> u32;
+use crate::context::stack::Enter;
+use crate::frame::{Frame, Home};
 
 pub(super) const RETURN_DRY: u32 = 0;
 pub(super) const RETURN_TASK: u32 = 1;
@@ -33,7 +30,7 @@ pub(crate) enum Returned<'a> {
     Request(&'a Point),
 }
 
-/// A place where a process can be suspended.
+/// Where a process can be suspended.
 #[derive(Debug)]
 pub(crate) struct Point {
     pub(crate) request: Request,
@@ -64,7 +61,7 @@ pub(crate) enum Request {
     AltStart,
     AltWait,
     Par(Par),
-    Place(PlacedParId),
+    PlacedPar(PlacedParId),
     Yield,
     MemoryMap,
     /// It has terminated.
@@ -102,9 +99,9 @@ pub(crate) struct UnitCode {
 }
 
 /// A poll, a check, or a call of a plain function: somewhere native code can be when it calls Rust.
-pub(super) struct Place {
+pub(super) struct Safepoint {
     pub(super) site: SiteId,
-    /// Whether it is in a plain function, whose frame starts with the place that called it.
+    /// Whether it is in a plain function, whose frame starts with the safepoint that called it.
     pub(super) plain: bool,
     /// For a call, the offset of the callee's frame.
     pub(super) offset: u64,
@@ -124,7 +121,7 @@ pub(crate) struct Code {
     pub(super) header: u64,
     pub(super) points: Vec<Point>,
     pub(super) points_by_address: FxHashMap<usize, usize>,
-    pub(super) places: Vec<Place>,
+    pub(super) safepoints: Vec<Safepoint>,
     pub(super) units: Vec<UnitCode>,
     pub(super) roots: HashMap<FunctionId, UnitId>,
     pub(super) _memory: Memory,
@@ -158,21 +155,21 @@ impl Code {
         }
     }
 
-    /// Finds the process that is at a place, in the function whose frame is at `base`. Visits the
-    /// calls of plain functions on the way, and gives the process's frame and the place's site.
+    /// Finds the process that is at a safepoint, in the function whose frame is at `base`. Visits the
+    /// calls of plain functions on the way, and gives the process's frame and the safepoint's site.
     pub(crate) fn locate(
         &self,
-        place: u32,
+        safepoint: u32,
         mut base: usize,
         mut visit: impl FnMut(SiteId),
     ) -> (Frame, SiteId) {
-        let mut place = &self.places[place as usize];
-        let site = place.site;
-        while place.plain {
-            // SAFETY: the caller of a plain function stores its place there.
-            place = &self.places[unsafe { *(base as *const u32) } as usize];
-            base -= place.offset as usize;
-            visit(place.site);
+        let mut safepoint = &self.safepoints[safepoint as usize];
+        let site = safepoint.site;
+        while safepoint.plain {
+            // SAFETY: the caller of a plain function stores its safepoint there.
+            safepoint = &self.safepoints[unsafe { *(base as *const u32) } as usize];
+            base -= safepoint.offset as usize;
+            visit(safepoint.site);
         }
         // SAFETY: a function that is not plain has a frame.
         (unsafe { Frame::at(base) }, site)
@@ -181,13 +178,13 @@ impl Code {
     /// Describes a failed check, as far as the frame of its process.
     pub(crate) fn failure(
         &self,
-        place: u32,
+        safepoint: u32,
         base: usize,
         bits: [u64; Fault::MAX_VALUES],
     ) -> (Frame, Failure) {
         let mut calls = Vec::new();
-        let (frame, site) = self.locate(place, base, |site| calls.push(site));
-        let fault = self.places[place as usize].fault.clone();
+        let (frame, site) = self.locate(safepoint, base, |site| calls.push(site));
+        let fault = self.safepoints[safepoint as usize].fault.clone();
         let (kind, types) = fault.unwrap_or((FaultKind::Stop, Vec::new()));
         let values = types
             .into_iter()

@@ -12,10 +12,10 @@ use occrun_proto::bytecode::Intrinsic;
 use super::LoadError;
 use super::code::RETURN_TASK;
 use super::module::Linker;
-use crate::LinkId;
+use crate::channel::LinkId;
+use crate::context::stack::{self, Exit};
 use crate::context::{Context, Local};
 use crate::frame::Header;
-use crate::stack::{self, Exit};
 
 pub(super) const CURRENT: i32 = (offset_of!(Context, local) + offset_of!(Local, current)) as i32;
 pub(super) const ANSWER: i32 = (offset_of!(Context, local) + offset_of!(Local, answer)) as i32;
@@ -23,13 +23,13 @@ pub(super) const ANSWER: i32 = (offset_of!(Context, local) + offset_of!(Local, a
 /// A helper for a rare path. It takes the context and two words, and gives the context to go on with.
 type Rare = unsafe extern "C" fn(*const Context, u64, u64) -> *const Context;
 
-unsafe extern "C" fn poll(context: *const Context, place: u64, base: u64) -> *const Context {
+unsafe extern "C" fn poll(context: *const Context, safepoint: u64, base: u64) -> *const Context {
     // SAFETY: native code passes its context.
     unsafe {
         stack::suspend(
             context,
             Exit::Polled {
-                place: place as u32,
+                safepoint: safepoint as u32,
                 base: base as usize,
             },
         )
@@ -39,8 +39,8 @@ unsafe extern "C" fn poll(context: *const Context, place: u64, base: u64) -> *co
 unsafe extern "C" fn link_ready(context: *const Context, word: u64, _: u64) -> *const Context {
     // SAFETY: native code passes its context, whose machine outlives it.
     unsafe {
-        let machine = &*(*context).local().machine;
-        let ready = machine.host.ready(machine, LinkId((word >> 3) as u32));
+        let links = (*context).local().links.map(|links| links.as_ref());
+        let ready = links.is_some_and(|links| links.is_ready(LinkId((word >> 3) as u32)));
         (*context).local().answer = ready.into();
     }
     context
@@ -55,14 +55,14 @@ unsafe extern "C" fn grow_guards(context: *const Context, _: u64, _: u64) -> *co
 /// Never returns: the worker throws the stack away.
 pub(super) unsafe extern "C" fn fail(
     context: *const Context,
-    place: u64,
+    safepoint: u64,
     base: usize,
     first: u64,
     second: u64,
     third: u64,
 ) {
     let exit = Exit::Failed {
-        place: place as u32,
+        safepoint: safepoint as u32,
         base,
         values: [first, second, third],
     };
@@ -104,7 +104,7 @@ pub(super) fn piece_signature() -> Signature {
     signature(CallConv::Tail, &[I64], &[I32])
 }
 
-/// Calls a Rust function of words, with the host's calling convention. The result means something
+/// Calls a Rust function of words, with the C calling convention. The result means something
 /// only if the function has one.
 pub(super) fn call_rust(
     builder: &mut FunctionBuilder,
@@ -131,11 +131,11 @@ pub(super) struct Stubs {
 
 impl Stubs {
     pub(super) fn define(linker: &mut Linker) -> Result<Stubs, LoadError> {
-        let host = linker.host_convention();
+        let convention = linker.c_convention();
         let enter = linker.stub(
-            signature(host, &[I64, I64], &[I32]),
+            signature(convention, &[I64, I64], &[I32]),
             |builder, arguments| {
-                // Cranelift does not save the pinned register, but the host's convention needs it kept.
+                // Cranelift does not save the pinned register, but the C convention needs it kept.
                 let saved = builder.ins().get_pinned_reg(I64);
                 builder.ins().set_pinned_reg(arguments[0]);
                 let offset = offset_of!(Header, resume) as i32;
@@ -164,7 +164,7 @@ impl Stubs {
                 |builder, arguments| {
                     let context = builder.ins().get_pinned_reg(I64);
                     let arguments = [context, arguments[0], arguments[1]];
-                    let context = call_rust(builder, host, helper as *const (), &arguments);
+                    let context = call_rust(builder, convention, helper as *const (), &arguments);
                     builder.ins().set_pinned_reg(context);
                     builder.ins().return_(&[]);
                 },

@@ -3,13 +3,13 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap, HashMap};
 
-use occrun_proto::bytecode::{Branch, Function, FunctionId, Image, Instruction, Reg, Type};
+use occrun_proto::bytecode::{Branch, Function, FunctionId, Image, Instruction, Reg};
 
 use super::LoadError;
 use super::flow::{Flow, SegmentId, postorder, suspends};
 use super::liveness::Liveness;
 use super::regions;
-use crate::frame::{Header, Transfer};
+use crate::frame::{Header, Home, Transfer};
 
 /// No address space is larger, and sums of sizes below it cannot overflow.
 const MOST_FRAME_BYTES: u64 = 1 << 46;
@@ -27,20 +27,13 @@ pub(super) enum Role {
     Called,
     /// It is a branch of a `PAR`.
     Branch,
-    /// The host starts it.
+    /// The embedder starts it.
     Root,
 }
 
 /// A position in [`Layout::units`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct UnitId(pub(super) usize);
-
-/// Where a register is kept while its process is suspended.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Home {
-    pub(crate) offset: u64,
-    pub(crate) ty: Type,
-}
 
 /// A function in one role.
 pub(super) struct Unit<'a> {
@@ -95,7 +88,7 @@ fn targets(function: &Function) -> impl Iterator<Item = (FunctionId, bool)> {
     })
 }
 
-/// The functions that the host may start.
+/// The functions that the embedder may start.
 fn roots(image: &Image) -> Vec<FunctionId> {
     let variants = image.placed.values().flat_map(|par| &par.variants);
     let placements = variants
@@ -189,7 +182,7 @@ impl<'a> Layout<'a> {
     /// The unit of each branch, how many replicas it has, and the offset of its first frame when
     /// the frames start at `offset`.
     pub(super) fn branches(&self, branches: &[Branch], mut offset: u64) -> Vec<(UnitId, u32, u64)> {
-        let place = |branch: &Branch| {
+        let allocate = |branch: &Branch| {
             let unit = self.ids[&(branch.function, Role::Branch)];
             let count = branch
                 .replicas
@@ -198,7 +191,7 @@ impl<'a> Layout<'a> {
             let end = offset.saturating_add(self.unit(unit).bytes.saturating_mul(count.into()));
             (unit, count, std::mem::replace(&mut offset, end))
         };
-        branches.iter().map(place).collect()
+        branches.iter().map(allocate).collect()
     }
 
     fn lay_out(

@@ -9,14 +9,14 @@ use cranelift_jit::JITModule;
 use cranelift_module::FuncId;
 use occrun_proto::bytecode::{ConstantId, Image, Instruction, Intrinsic, Reg};
 
-use super::LoadError;
-use super::code::{BranchFrames, Code, Enter, Par, Place, Point, Request, UnitCode};
+use super::code::{BranchFrames, Code, Par, Point, Request, Safepoint, UnitCode};
 use super::flow::SegmentId;
 use super::helpers::{Stubs, piece_signature, signature};
 use super::layout::{Layout, Role, Unit, UnitId, instructions};
 use super::module::Linker;
 use super::translate::{native_type, translate};
-use crate::Profiling;
+use super::{Instrumentation, LoadError};
+use crate::context::stack::Enter;
 
 /// The stack that Rust helpers may use, on top of what native code needs.
 const HELPER_STACK_BYTES: usize = 256 << 10;
@@ -52,7 +52,7 @@ pub(super) struct Symbols {
     pub(super) ends: Vec<usize>,
     pub(super) constants: HashMap<ConstantId, Vec<u64>>,
     pub(super) intrinsics: HashMap<Intrinsic, Box<Intrinsic>>,
-    pub(super) places: Vec<Place>,
+    pub(super) safepoints: Vec<Safepoint>,
 }
 
 fn words(bytes: &[u8]) -> Vec<u64> {
@@ -132,7 +132,7 @@ fn point(layout: &Layout, id: UnitId, segment: SegmentId) -> Option<Point> {
         I::Delay { site, .. } => (Request::Delay, site),
         I::AltStart { site } => (Request::AltStart, site),
         I::AltWait { site } => (Request::AltWait, site),
-        I::Place { par, site, .. } => (Request::Place(*par), site),
+        I::Place { par, site, .. } => (Request::PlacedPar(*par), site),
         I::Yield { site } => (Request::Yield, site),
         I::MemoryMap { site, .. } => (Request::MemoryMap, site),
         I::Par {
@@ -172,7 +172,7 @@ impl Code {
     /// A profile has loops say where they are, and with spans every frame says its processor.
     pub(crate) fn compile(
         image: &Image,
-        profiling: Profiling,
+        instrumentation: Instrumentation,
         threads: usize,
     ) -> Result<Code, LoadError> {
         image
@@ -188,7 +188,7 @@ impl Code {
                 }
             )
         });
-        let tagged = prioritised || matches!(profiling, Profiling::Spans { .. });
+        let tagged = prioritised || instrumentation == Instrumentation::Switches;
         let layout = Layout::new(image, tagged)?;
         let units = || (0..).map(UnitId).zip(&layout.units);
 
@@ -197,7 +197,7 @@ impl Code {
         let mut symbols = Symbols {
             stubs: Stubs::define(&mut linker)?,
             tagged,
-            profiled: profiling != Profiling::Off,
+            profiled: instrumentation != Instrumentation::None,
             pieces: HashMap::new(),
             points: HashMap::new(),
             ends: Vec::new(),
@@ -207,7 +207,7 @@ impl Code {
                 .map(|(&id, bytes)| (id, words(bytes)))
                 .collect(),
             intrinsics: HashMap::new(),
-            places: Vec::new(),
+            safepoints: Vec::new(),
         };
         for (id, unit) in units() {
             for &segment in unit.pieces.keys() {
@@ -264,7 +264,7 @@ impl Code {
                 .collect(),
             units: units().map(unit_code).collect(),
             roots: roots.map(|(id, unit)| (unit.id, id)).collect(),
-            places: symbols.places,
+            safepoints: symbols.safepoints,
             _memory: Memory {
                 module: Some(module),
                 _constants: symbols.constants,

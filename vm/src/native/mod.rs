@@ -24,8 +24,17 @@ mod module;
 mod regions;
 mod translate;
 
-pub(crate) use code::{Code, Enter, Par, Point, Request, Returned};
-pub(crate) use layout::Home;
+pub(crate) use code::{Code, Par, Point, Request, Returned};
+
+/// What native code does for a profile.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Instrumentation {
+    None,
+    /// It notes which loop it is in.
+    Loops,
+    /// It also leaves every switch of process to the worker.
+    Switches,
+}
 
 /// Why an image could not be loaded.
 #[derive(Debug, thiserror::Error)]

@@ -66,8 +66,8 @@ impl Linker {
         for (name, value) in SETTINGS.into_iter().chain([verifier]) {
             flags.set(name, value).map_err(LoadError::native)?;
         }
-        let host = cranelift_native::builder().map_err(LoadError::native)?;
-        let isa = host
+        let native = cranelift_native::builder().map_err(LoadError::native)?;
+        let isa = native
             .finish(settings::Flags::new(flags))
             .map_err(LoadError::native)?;
         let mut builder = JITBuilder::with_isa(isa, default_libcall_names());
@@ -82,7 +82,7 @@ impl Linker {
         })
     }
 
-    pub(super) fn host_convention(&self) -> CallConv {
+    pub(super) fn c_convention(&self) -> CallConv {
         self.module.isa().default_call_conv()
     }
 

@@ -83,13 +83,13 @@ fn owners(flow: &Flow) -> Vec<SegmentId> {
             };
         }
         // The back edges of loops had no owner yet, and may disagree.
-        let mut settled = true;
+        let mut is_stable = true;
         for &id in &flow.order {
             if owners[id] != id && agree(&owners, id).is_none() {
-                (starts[id], settled) = (true, false);
+                (starts[id], is_stable) = (true, false);
             }
         }
-        if settled {
+        if is_stable {
             return owners;
         }
     }

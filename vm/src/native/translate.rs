@@ -14,13 +14,13 @@ use occrun_proto::bytecode::{
     BlockId, Fault, FaultKind, FunctionId, Instruction, Reg, SiteId, Terminator, Type,
 };
 
-use super::code::{FAULT_BIAS, Place};
+use super::code::{FAULT_BIAS, Safepoint};
 use super::flow::{End, SegmentId};
 use super::helpers::{self, call_rust};
 use super::layout::{Layout, Role, Unit, UnitId};
 use super::link::Symbols;
 use super::liveness::{Use, for_each_use};
-use crate::context::Context;
+use crate::context::{Context, NO_LOOP};
 
 pub(super) fn native_type(ty: Type) -> ir::Type {
     match ty {
@@ -251,29 +251,29 @@ impl Translator<'_, '_> {
         self.builder.switch_to_block(next);
     }
 
-    fn place(&mut self, site: SiteId, fault: Option<(FaultKind, Vec<Type>)>) -> Value {
+    fn safepoint(&mut self, site: SiteId, fault: Option<(FaultKind, Vec<Type>)>) -> Value {
         let (plain, offset) = (self.unit.role == Role::Plain, self.unit.below);
-        self.symbols.places.push(Place {
+        self.symbols.safepoints.push(Safepoint {
             site,
             plain,
             offset,
             fault,
         });
-        self.word(self.symbols.places.len() as u64 - 1)
+        self.word(self.symbols.safepoints.len() as u64 - 1)
     }
 
     /// Ends the block with a failure.
     pub(super) fn fail(&mut self, kind: FaultKind, site: SiteId, values: &[(Type, Value)]) {
-        let place = self.place(
+        let safepoint = self.safepoint(
             site,
             Some((kind, values.iter().map(|value| value.0).collect())),
         );
-        let mut arguments = vec![self.context(), place, self.frame];
+        let mut arguments = vec![self.context(), safepoint, self.frame];
         for &(_, value) in values {
             let bits = self.bits_of(value);
             arguments.push(self.builder.ins().iadd_imm_s(bits, FAULT_BIAS));
         }
-        arguments.resize(3 + Fault::MAX_VALUES, place);
+        arguments.resize(3 + Fault::MAX_VALUES, safepoint);
         self.call_rust(helpers::fail as *const (), &arguments);
         self.builder.ins().trap(TrapCode::unwrap_user(1));
     }
@@ -356,7 +356,7 @@ impl Translator<'_, '_> {
 
     fn note_loop(&mut self, within: Option<SiteId>) {
         if self.symbols.profiled {
-            let site = within.map_or(crate::profile::NO_LOOP, |site| site.0);
+            let site = within.map_or(NO_LOOP, |site| site.0);
             let site = self.builder.ins().iconst(I32, i64::from(site));
             let (context, offset) = (self.context(), offset_of!(Context, within) as i32);
             // An aligned store of a word is atomic on every target, and this needs no ordering.
@@ -375,8 +375,8 @@ impl Translator<'_, '_> {
             .ins()
             .atomic_load(I8, MemFlagsData::trusted(), flag);
         self.seldom(attention, true, |this| {
-            let place = this.place(site, None);
-            this.call_rare(this.symbols.stubs.poll, place, this.frame);
+            let safepoint = this.safepoint(site, None);
+            this.call_rare(this.symbols.stubs.poll, safepoint, this.frame);
             true
         });
     }
@@ -479,9 +479,9 @@ impl Translator<'_, '_> {
         results: &[Reg],
         site: SiteId,
     ) {
-        let place = self.place(site, None);
-        let place = self.builder.ins().ireduce(I32, place);
-        self.store_frame(place, self.unit.below);
+        let safepoint = self.safepoint(site, None);
+        let safepoint = self.builder.ins().ireduce(I32, safepoint);
+        self.store_frame(safepoint, self.unit.below);
         let mut values = vec![self.frame_address(self.unit.below)];
         values.extend(self.read_all(arguments));
         let callee = self.piece(self.layout.callee(function), 0);

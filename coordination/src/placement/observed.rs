@@ -1,0 +1,44 @@
+//! In an observed job, makes a link of every channel between two processors.
+//!
+//! Within a node such a channel is otherwise a plain one, which nobody counts. This way a program
+//! has the same links, messages and bytes on any number of nodes.
+
+use std::collections::BTreeMap;
+
+use occrun_proto::bytecode::Direction;
+
+use super::group::{Group, Use};
+use crate::link::Exchange;
+use crate::runtime::{LinkId, Runtime};
+
+/// Gives the links to unpin when the group has terminated. It must not have started.
+pub(super) fn pin_channels<R: Runtime>(
+    runtime: &R,
+    links: &mut Exchange<R>,
+    group: &Group<R>,
+) -> Vec<LinkId> {
+    if links.observer().is_none() {
+        return Vec::new();
+    }
+    let mut channels: BTreeMap<R::Word, Vec<Use<R::Word>>> = BTreeMap::new();
+    for used in group.uses(runtime) {
+        channels.entry(used.word).or_default().push(used);
+    }
+    let between_processors = channels.into_iter().filter(|(_, uses)| !is_private(uses));
+    let pin = |(word, uses): (R::Word, Vec<Use<R::Word>>)| {
+        let name = || group.name(runtime, &uses[0]).unwrap_or_default();
+        let id = links.pin(runtime, word, name);
+        for used in &uses {
+            let output = used.direction == Direction::Output;
+            (links.observer()).inspect(|observer| observer.given(id, used.processor, output));
+        }
+        id
+    };
+    between_processors.map(pin).collect()
+}
+
+/// Whether one processor has both ends.
+fn is_private<Word>(uses: &[Use<Word>]) -> bool {
+    uses.iter().all(|used| used.processor == uses[0].processor)
+        && uses.iter().any(|used| used.direction != uses[0].direction)
+}

@@ -1,0 +1,141 @@
+//! The part of a worker that native code uses, through a pinned register.
+
+pub(crate) mod stack;
+
+use std::cell::UnsafeCell;
+use std::collections::VecDeque;
+use std::ptr::NonNull;
+use std::sync::atomic::{AtomicU8, AtomicU32};
+
+use crate::channel::LinkId;
+use crate::frame::Frame;
+use crate::run_queue::RunQueue;
+use stack::Yielder;
+
+/// What `Context::within` holds outside every loop that never blocks.
+pub(crate) const NO_LOOP: u32 = u32::MAX;
+
+/// Answers native code when an `ALT` tests a guard that is a link.
+pub(crate) trait LinkGuards {
+    fn is_ready(&self, link: LinkId) -> bool;
+}
+
+/// One worker's context. Only its own thread touches it, but for the atomics, and for a snapshot
+/// while the worker is paused.
+#[repr(C, align(128))]
+pub(crate) struct Context {
+    /// First, so that the context's address is that of an empty queue's tail.
+    pub(crate) queue: UnsafeCell<RunQueue>,
+    /// Set by any thread to make the worker check in. Loops poll it.
+    pub(crate) attention: AtomicU8,
+    /// Set while native code must leave every communication to the worker. It follows `attention`,
+    /// so that one load tests both.
+    pub(crate) slow: AtomicU8,
+    /// In a profile, native code keeps here the site of the loop that it is in, and the clock
+    /// copies that at each tick.
+    pub(crate) within: AtomicU32,
+    pub(crate) within_at_tick: AtomicU32,
+    pub(crate) local: UnsafeCell<Local>,
+}
+
+// SAFETY: see the type's comment.
+unsafe impl Sync for Context {}
+// SAFETY: its pointers are set by the thread that uses them.
+unsafe impl Send for Context {}
+
+#[repr(C)]
+pub(crate) struct Local {
+    /// The frame that makes a request.
+    pub(crate) current: usize,
+    /// The result of a helper whose calling convention has none.
+    pub(crate) answer: u64,
+    pub(crate) guards: Guards,
+    pub(crate) links: Option<NonNull<dyn LinkGuards>>,
+    pub(crate) yielder: *const Yielder,
+    /// Processes that have used up a timeslice. They run when the queue is empty, and in between.
+    pub(crate) hogs: VecDeque<Frame>,
+}
+
+/// The guards enabled so far for the next wait of an `ALT`: a stack that native code pushes.
+///
+/// An entry is a channel's address, or a time in the high half with [`Guards::TIMER`] set.
+#[derive(Debug, Default)]
+#[repr(C)]
+pub(crate) struct Guards {
+    pub(crate) base: usize,
+    pub(crate) top: usize,
+    pub(crate) end: usize,
+    entries: Vec<u64>,
+}
+
+impl Guards {
+    pub(crate) const TIMER: u64 = 1;
+
+    fn len(&self) -> usize {
+        (self.top - self.base) / 8
+    }
+
+    pub(crate) fn grow(&mut self) {
+        let len = self.len();
+        self.entries.resize((2 * len).max(64), 0);
+        let range = self.entries.as_mut_ptr_range();
+        (self.base, self.end) = (range.start as usize, range.end as usize);
+        self.top = self.base + 8 * len;
+    }
+
+    /// Empties the stack, giving what was on it.
+    pub(crate) fn take(&mut self) -> &[u64] {
+        let len = self.len();
+        self.top = self.base;
+        &self.entries[..len]
+    }
+
+    /// Moves the entries out, if there are any, for a process that is preempted between guards.
+    pub(crate) fn set_aside(&mut self) -> Option<Guards> {
+        (self.len() > 0).then(|| std::mem::take(self))
+    }
+}
+
+impl Context {
+    pub(crate) fn new() -> Context {
+        Context {
+            queue: UnsafeCell::default(),
+            attention: AtomicU8::new(0),
+            slow: AtomicU8::new(1),
+            within: AtomicU32::new(NO_LOOP),
+            within_at_tick: AtomicU32::new(NO_LOOP),
+            local: UnsafeCell::new(Local {
+                current: 0,
+                answer: 0,
+                guards: Guards::default(),
+                links: None,
+                yielder: std::ptr::null(),
+                hogs: VecDeque::new(),
+            }),
+        }
+    }
+
+    /// # Safety
+    /// The caller must be the context's worker, and drop the result before any other use of it.
+    #[expect(clippy::mut_from_ref, reason = "the worker has sole use of the cell")]
+    pub(crate) unsafe fn queue(&self) -> &mut RunQueue {
+        // SAFETY: the caller's promise.
+        unsafe { &mut *self.queue.get() }
+    }
+
+    /// # Safety
+    /// As for [`Context::queue`].
+    #[expect(clippy::mut_from_ref, reason = "the worker has sole use of the cell")]
+    pub(crate) unsafe fn local(&self) -> &mut Local {
+        // SAFETY: the caller's promise.
+        unsafe { &mut *self.local.get() }
+    }
+
+    /// # Safety
+    /// The context's worker must not be running.
+    pub(crate) unsafe fn runnable(&self) -> Vec<Frame> {
+        // SAFETY: the caller's promise.
+        let (queue, hogs) = unsafe { (&*self.queue.get(), &(*self.local.get()).hogs) };
+        queue.frames().chain(hogs.iter().copied()).collect()
+    }
+}
