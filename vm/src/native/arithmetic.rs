@@ -44,7 +44,7 @@ impl Translator<'_, '_> {
         if op == UnaryOp::AnySet {
             value = self.bitcast(I64X2, value);
         }
-        if op == UnaryOp::Settle {
+        if op == UnaryOp::LoopCopy {
             // Cranelift neither moves nor sees through an instruction with two results.
             let zero = self.builder.ins().iconst(ty, 0);
             return self.builder.ins().uadd_overflow(value, zero).0;
@@ -62,7 +62,7 @@ impl Translator<'_, '_> {
             UnaryOp::CountOnes => ins.popcnt(value),
             UnaryOp::Splat => ins.splat(ty, value),
             UnaryOp::AnySet => ins.vany_true(value),
-            UnaryOp::Settle => unreachable!("it has been done"),
+            UnaryOp::LoopCopy => unreachable!("it has been done"),
         }
     }
 

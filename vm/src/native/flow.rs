@@ -39,18 +39,6 @@ pub(super) struct Flow<'a> {
     starts: Vec<SegmentId>,
 }
 
-/// Whether an instruction may suspend its process, given the functions that may.
-pub(super) fn suspends(instruction: &Instruction, blocks: impl Fn(FunctionId) -> bool) -> bool {
-    use Instruction as I;
-    match instruction {
-        I::Call { function, .. } => blocks(*function),
-        I::Output { .. } | I::Input { .. } | I::OutputBytes { .. } | I::InputBytes { .. } => true,
-        I::Now { .. } | I::Delay { .. } | I::AltStart { .. } | I::AltWait { .. } => true,
-        I::Par { .. } | I::Place { .. } | I::Yield { .. } | I::MemoryMap { .. } => true,
-        _ => false,
-    }
-}
-
 impl<'a> Flow<'a> {
     pub(super) fn new(function: &'a Function, blocks: impl Fn(FunctionId) -> bool) -> Flow<'a> {
         let mut flow = Flow {
@@ -64,7 +52,7 @@ impl<'a> Flow<'a> {
             loop {
                 let cut = rest
                     .iter()
-                    .position(|instruction| suspends(instruction, &blocks));
+                    .position(|instruction| instruction.may_block(&blocks));
                 let (body, tail) = rest.split_at(cut.unwrap_or(rest.len()));
                 flow.segments.push(Segment {
                     resumes,

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BinaryHeap, HashMap};
 use occrun_proto::bytecode::{Branch, Function, FunctionId, Image, Instruction, Reg};
 
 use super::LoadError;
-use super::flow::{Flow, SegmentId, postorder, suspends};
+use super::flow::{Flow, SegmentId, postorder};
 use super::liveness::Liveness;
 use super::regions;
 use crate::frame::{Header, Home, Transfer};
@@ -139,7 +139,7 @@ impl<'a> Layout<'a> {
             starts.iter().map(|&id| (id, vec![Role::Root])).collect();
         for id in &order {
             let function = &image.functions[id];
-            let blocks = instructions(function).any(|i| suspends(i, |f| layout.blocking[&f]));
+            let blocks = instructions(function).any(|i| i.may_block(|f| layout.blocking[&f]));
             layout.blocking.insert(*id, blocks);
             for (target, branch) in targets(function) {
                 let role = if branch {
