@@ -153,7 +153,7 @@ impl Emitter<'_> {
             let (more, between) = (self.compare(op, index, stop), self.block());
             self.fork(more, head, between);
             self.function.blocks[between.index()].poll = Some(site);
-            // They are equal, and this way the index need not outlive its loop.
+            // After a batch the index equals `stop`. Copying that ends the index's live range sooner.
             self.push(Instruction::Copy {
                 to: index,
                 from: stop,

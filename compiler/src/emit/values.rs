@@ -169,7 +169,7 @@ impl Emitter<'_> {
         values.iter().map(|&value| self.value(value)).collect()
     }
 
-    /// Computes a value now, unless that can as well wait until it is needed.
+    /// Computes a value now, unless it is as cheap to compute where it is needed.
     pub(super) fn anchor(&mut self, value: Value) {
         if !self.is_cheap(value) {
             self.compute(value);

@@ -127,7 +127,8 @@ impl Graph {
         Some(self.int(ty, result))
     }
 
-    /// Rounding these four to 53 bits and then to 24 is the same as rounding once to 24.
+    /// `REAL32` arithmetic is done in `f64`. For `+ - * /`, rounding the result to 53 bits and then
+    /// to 24 is the same as rounding it once to 24.
     fn fold_real(&mut self, ty: Type, op: BinaryOp, a: Value, b: Value) -> Option<Value> {
         let y = self.as_real(b)?;
         let Some(x) = self.as_real(a) else {

@@ -8,7 +8,7 @@ use occrun_proto::bytecode::{
 
 use super::Value;
 
-/// How a value comes about. All but `Pinned` can be computed anywhere that their operands exist.
+/// How a value is computed. All but `Pinned` can be computed anywhere that their operands exist.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Op {
     /// A parameter, or a value that a statement defines.
@@ -94,8 +94,8 @@ impl Graph {
         (0..self.nodes.len() as u32).map(Reg)
     }
 
-    /// How many values there were once the last pinned one that this depends on had been made.
-    /// So a value is the same throughout a loop if it is of less age than the loop's index.
+    /// The number of values in the graph just after the newest pinned value that this one depends
+    /// on was made. A value whose age is less than that of a loop's index is loop-invariant.
     pub(crate) fn age(&self, value: Value) -> usize {
         self.ages[value.index()] as usize
     }
@@ -173,7 +173,7 @@ impl Graph {
         self.with_int(BinaryOp::Add, value, offset)
     }
 
-    /// A value as something else plus a constant, which may be zero.
+    /// Splits a value into a base and a constant offset, which may be zero.
     pub(crate) fn split_offset(&self, value: Value) -> (Value, i64) {
         match self.op(value) {
             Op::Binary(BinaryOp::Add, base, offset) => self

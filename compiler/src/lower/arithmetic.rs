@@ -111,8 +111,8 @@ impl Lowering<'_> {
         self.code.select(partial, shifted, zero)
     }
 
-    /// An operation on reals. An infinity or NaN in most operands shows in the result, so one
-    /// check at the root covers them.
+    /// An operation on reals. Most operations pass an infinity or a NaN on to their result, so
+    /// one check of the outermost operation covers those inside it.
     pub(super) fn real(&mut self, expression: &Expression) -> Value {
         let (value, computed) = self.unchecked_real(expression);
         if computed {

@@ -112,7 +112,8 @@ impl<'a> Evaluator<'a> {
         self.insist(self.budget.get() > 0)
     }
 
-    fn insist(&self, can_go_on: bool) -> bool {
+    /// Gives its argument, and notes that work is left undone if that is false.
+    pub(super) fn insist(&self, can_go_on: bool) -> bool {
         self.gave_up.set(self.gave_up.get() || !can_go_on);
         can_go_on
     }

@@ -3,7 +3,10 @@
 use std::path::Path;
 
 use occrun_compiler::{MemoryFiles, Options, compile};
-use occrun_proto::bytecode::{Channels, ChannelsId, Operator, Program, Start, Term, TermId};
+use occrun_proto::bytecode::{
+    Arguments, Channels, ChannelsId, FunctionId, Operator, PlacedParId, Program, SiteId, Start,
+    Term, TermId,
+};
 use occrun_proto::job::{Activity, Channel, Crowd, Process, Snapshot, Step};
 
 use super::live_report;
@@ -131,6 +134,29 @@ fn a_damaged_table_still_gives_the_list_of_processes() {
         damaged.push(table.clone());
         damaged.last_mut().unwrap().channels[0] = channels;
     }
+    // The entry calls itself, on the way to a `PLACED PAR`.
+    let (mut circular, function) = (table.clone(), sound.image.entry.as_ref().unwrap().function);
+    circular
+        .starts
+        .entry(function)
+        .or_default()
+        .push(Start::Call {
+            site: SiteId(0),
+            function,
+            arguments: Arguments::default(),
+        });
+    let placed = Start::Placed {
+        par: PlacedParId(0),
+        keys: Vec::new(),
+        captures: Vec::new(),
+        indices: [(function, Vec::new())].into(),
+    };
+    circular
+        .starts
+        .entry(FunctionId(0))
+        .or_default()
+        .push(placed);
+    damaged.push(circular);
     for table in damaged {
         let program = Program {
             ownership: Some(table),

@@ -17,6 +17,9 @@ use super::claims::{Evaluator, Run, Scope};
 /// The steps of the evaluator's budget that it costs to keep a branch or a call.
 const BRANCH_COST: u64 = 100;
 
+/// The longest chain of calls and `PAR`s that is followed. A damaged table may have a circle.
+const DEPTH: u32 = 1000;
+
 /// A position in [`Tree::branches`]. The program's entry is 0.
 pub(super) type BranchId = usize;
 
@@ -46,6 +49,7 @@ pub(super) struct Par<'a> {
     /// Those of its branches that have been needed.
     pub(super) branches: BTreeMap<Position, BranchId>,
     kind: ParKind<'a>,
+    depth: u32,
     scope: Rc<Scope<'a>>,
 }
 
@@ -62,6 +66,7 @@ enum ParKind<'a> {
 /// One run of a function.
 #[derive(Clone)]
 struct Frame<'a> {
+    depth: u32,
     branch: BranchId,
     function: FunctionId,
     scope: Rc<Scope<'a>>,
@@ -253,6 +258,7 @@ impl<'a> Tree<'a> {
             scope: scope.clone(),
         });
         self.frames.push(Frame {
+            depth: within.map_or(0, |(par, _)| self.pars[par].depth + 1),
             branch,
             function,
             scope,
@@ -261,12 +267,18 @@ impl<'a> Tree<'a> {
     }
 
     fn add_par(&mut self, frame: usize, kind: ParKind<'a>) -> ParId {
-        let Frame { branch, scope, .. } = self.frames[frame].clone();
+        let Frame {
+            branch,
+            scope,
+            depth,
+            ..
+        } = self.frames[frame].clone();
         self.branches[branch].pars.push(self.pars.len());
         self.pars.push(Par {
             parent: branch,
             branches: BTreeMap::new(),
             kind,
+            depth,
             scope,
         });
         self.pars.len() - 1
@@ -287,8 +299,14 @@ impl<'a> Tree<'a> {
                 arguments,
                 ..
             } => {
-                let Frame { branch, scope, .. } = &self.frames[frame];
+                let Frame {
+                    branch,
+                    scope,
+                    depth,
+                    ..
+                } = &self.frames[frame];
                 self.frames.push(Frame {
+                    depth: depth + 1,
                     branch: *branch,
                     function: *function,
                     scope: self.evaluator.call(scope, arguments),
@@ -318,8 +336,14 @@ impl<'a> Tree<'a> {
         }
         // Frames are added as this goes through them.
         let mut frame = 0;
-        while let Some(&Frame { function, .. }) = self.frames.get(frame) {
-            for &start in ways.get(&function).into_iter().flatten() {
+        while let Some(&Frame {
+            function, depth, ..
+        }) = self.frames.get(frame)
+        {
+            let starts = ways
+                .get(&function)
+                .filter(|_| self.evaluator.insist(depth < DEPTH));
+            for &start in starts.into_iter().flatten() {
                 if let (Start::Par { branches, .. }, Some(par)) = (start, self.start(frame, start))
                 {
                     let leads_on =

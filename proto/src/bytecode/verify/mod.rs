@@ -4,6 +4,8 @@
 //! may send a node bytecode may run any code there.
 
 mod calls;
+#[cfg(test)]
+mod tests;
 mod typing;
 
 use super::{CaptureKind, Function, FunctionId, Image, PlacedPar, Program, Type};
