@@ -1,115 +1,280 @@
 //! Getting a program: compiling its source, or loading what `occrun build` wrote.
 
 use std::ffi::OsString;
+use std::fmt;
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use occrun_compiler::{ErrorMode, MessageFormat, Options, SourceProvider, limits};
-use occrun_proto::bytecode::Program;
+use occrun_compiler::{Options, SourceProvider, limits};
+use occrun_proto::bytecode;
 
-use crate::cli;
-use crate::exit::{Error, Exit, say};
-use crate::plan::NodeShape;
+use crate::cluster::{Cluster, NodeShape};
+use crate::diagnostic::Diagnostic;
+use crate::error::Error;
 
-/// A program's file, read before any node is started for it.
-pub(crate) struct ProgramFile {
-    flags: cli::Source,
+/// A program's main file, and how to compile it.
+///
+/// The file holds occam, or a compiled program from [`Program::to_bytes`] or `occrun build`.
+/// Nothing checks the addresses in such a file, so it never runs in the caller's process: it needs a
+/// [`node_binary`](crate::ClusterBuilder::node_binary) on any cluster but standing daemons.
+#[derive(Clone)]
+#[must_use]
+pub struct Source {
+    path: PathBuf,
     bytes: Vec<u8>,
+    defines: Vec<(String, Option<String>)>,
+    include_dirs: Vec<PathBuf>,
+    error_mode: Option<ErrorMode>,
+    dialect: Option<Dialect>,
+    optimise: bool,
 }
 
-impl cli::Source {
-    pub(crate) fn path(&self) -> &Path {
-        self.program.as_deref().expect("clap requires a program")
+/// What a run-time error does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorMode {
+    /// The whole program ends.
+    #[default]
+    Halt,
+    /// The failing process stops, and the others go on.
+    Stop,
+    /// Checks that guard no memory are left out.
+    Undefined,
+}
+
+/// A version of the language.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Dialect {
+    /// Proto occam and occam 1.
+    Occam1,
+    /// The preliminary definition of occam 2.
+    Draft,
+    /// occam 2.1 exactly as its manual has it.
+    Occam21,
+    /// occam 2.1 with the INMOS toolset's additions.
+    Toolset,
+    /// The toolset's language with KRoC's static conveniences.
+    Kroc,
+}
+
+/// Each public dialect, and the compiler's.
+pub(crate) const DIALECTS: [(Dialect, occrun_compiler::Dialect); 5] = [
+    (Dialect::Occam1, occrun_compiler::Dialect::Occam1),
+    (Dialect::Draft, occrun_compiler::Dialect::Draft),
+    (Dialect::Occam21, occrun_compiler::Dialect::Occam21),
+    (Dialect::Toolset, occrun_compiler::Dialect::Toolset),
+    (Dialect::Kroc, occrun_compiler::Dialect::Kroc),
+];
+
+impl Source {
+    /// Reads the file.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Read`].
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let bytes = read_at_most(path, limits::SOURCE_BYTES + limits::CONSTANT_BYTES * 2);
+        Ok(Self::new(
+            path,
+            bytes.map_err(|cause| Error::read(path, cause))?,
+        ))
     }
 
-    pub(crate) fn format(&self) -> MessageFormat {
-        match self.message_format {
-            cli::MessageFormat::Json => MessageFormat::Json,
-            cli::MessageFormat::Human if crate::logging::colour() => MessageFormat::Colour,
-            cli::MessageFormat::Human => MessageFormat::Plain,
+    /// Takes the contents from memory. `path` names them in messages, and `#INCLUDE` and `#USE`
+    /// look in its folder first.
+    pub fn new(path: impl Into<PathBuf>, contents: impl Into<Vec<u8>>) -> Self {
+        Self {
+            path: path.into(),
+            bytes: contents.into(),
+            defines: Vec::new(),
+            include_dirs: Vec::new(),
+            error_mode: None,
+            dialect: None,
+            optimise: true,
         }
     }
 
-    pub(crate) fn options(&self, nodes: &[NodeShape]) -> Options {
-        let split = |define: &String| match define.split_once('=') {
-            Some((name, value)) => (name.to_owned(), Some(value.to_owned())),
-            None => (define.clone(), None),
+    /// Defines a name for the preprocessor, with a value or without.
+    pub fn define(mut self, name: impl Into<String>, value: Option<&str>) -> Self {
+        self.defines.push((name.into(), value.map(String::from)));
+        self
+    }
+
+    /// Adds a folder for `#INCLUDE` and `#USE` to look in.
+    pub fn include_dir(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.include_dirs.push(folder.into());
+        self
+    }
+
+    /// Sets what a run-time error does.
+    pub fn error_mode(mut self, mode: ErrorMode) -> Self {
+        self.error_mode = Some(mode);
+        self
+    }
+
+    /// Sets the dialect, which is otherwise detected.
+    pub fn dialect(mut self, dialect: Dialect) -> Self {
+        self.dialect = Some(dialect);
+        self
+    }
+
+    /// Turns the optimiser on, as it is by default, or off. The results are the same.
+    pub fn optimise(mut self, optimise: bool) -> Self {
+        self.optimise = optimise;
+        self
+    }
+
+    /// Compiles the program, or loads it if it is compiled already. It then runs on any cluster.
+    ///
+    /// `cluster` gives the values of `OCCRUN.NODES` and `OCCRUN.THREADS`. No node is contacted, so
+    /// one whose threads are not set is taken to be like this machine. To use what the nodes really
+    /// have, start the job with [`JobBuilder::from_source`](crate::JobBuilder::from_source).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Compile`], [`Error::Load`] or [`Error::AlreadyCompiled`].
+    pub fn compile(&self, cluster: &Cluster) -> Result<Program, Error> {
+        self.compile_for(&cluster.expected_nodes())
+    }
+
+    pub(crate) fn compile_for(&self, nodes: &[NodeShape]) -> Result<Program, Error> {
+        let (bytecode, warnings) = if self.is_compiled() {
+            (self.load()?, Vec::new())
+        } else {
+            let compiled =
+                occrun_compiler::compile(&self.path, &self.files(), &self.options(nodes))
+                    .map_err(compile_error)?;
+            let warnings = Diagnostic::all(compiled.warnings, compiled.sources);
+            (compiled.program, warnings)
         };
-        let mut defines: Vec<_> = self.defines.iter().map(split).collect();
+        Ok(Program(Arc::new(Compiled {
+            path: self.path.clone(),
+            bytecode,
+            is_stored: self.is_compiled(),
+            warnings,
+        })))
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(crate) fn is_compiled(&self) -> bool {
+        bytecode::Program::is_encoded(&self.bytes)
+            || self.path.extension().is_some_and(|e| e == "ocb")
+    }
+
+    pub(crate) fn files(&self) -> impl SourceProvider {
+        Files(self)
+    }
+
+    pub(crate) fn options(&self, nodes: &[NodeShape]) -> Options {
+        let mut defines = self.defines.clone();
         let threads = nodes.iter().map(|node| node.threads as usize).sum();
         for (name, count) in [("OCCRUN.NODES", nodes.len()), ("OCCRUN.THREADS", threads)] {
             if !defines.iter().any(|(defined, _)| defined == name) {
                 defines.push((name.into(), Some(count.to_string())));
             }
         }
+        let dialect = DIALECTS.iter().find(|pair| Some(pair.0) == self.dialect);
         Options {
             defines,
             include_dirs: self.include_dirs.clone(),
-            error_mode: match self.error_mode {
-                None | Some(cli::ErrorMode::Halt) => ErrorMode::Halt,
-                Some(cli::ErrorMode::Stop) => ErrorMode::Stop,
-                Some(cli::ErrorMode::Undefined) => ErrorMode::Undefined,
+            error_mode: match self.error_mode.unwrap_or_default() {
+                ErrorMode::Halt => bytecode::ErrorMode::Halt,
+                ErrorMode::Stop => bytecode::ErrorMode::Stop,
+                ErrorMode::Undefined => bytecode::ErrorMode::Undefined,
             },
-            dialect: self.dialect,
-            unoptimised: self.no_optimise,
-        }
-    }
-}
-
-impl ProgramFile {
-    pub(crate) fn read(flags: &cli::Source) -> Result<Self, Error> {
-        let path = flags.path();
-        let limit = limits::SOURCE_BYTES + limits::CONSTANT_BYTES * 2;
-        let bytes = read_at_most(path, limit)
-            .map_err(|error| Error::usage(format!("cannot read {}: {error}", path.display())))?;
-        let flags = flags.clone();
-        Ok(Self { flags, bytes })
-    }
-
-    pub(crate) fn is_compiled(&self) -> bool {
-        let extension = self.flags.path().extension();
-        Program::is_encoded(&self.bytes) || extension.is_some_and(|e| e == "ocb")
-    }
-
-    /// The program for these nodes. Warnings are printed.
-    pub(crate) fn program(&self, nodes: &[NodeShape]) -> Result<Program, Error> {
-        let (path, format) = (self.flags.path(), self.flags.format());
-        if self.is_compiled() {
-            return self.load();
-        }
-        match occrun_compiler::compile(path, self, &self.flags.options(nodes)) {
-            Ok(compiled) => {
-                say(&compiled.render_warnings(format));
-                Ok(compiled.program)
-            }
-            Err(failure) => Err(Error::rendered(Exit::Compile, failure.render(format))),
+            dialect: dialect.map(|pair| pair.1),
+            unoptimised: !self.optimise,
         }
     }
 
-    fn load(&self) -> Result<Program, Error> {
-        let (flags, path) = (&self.flags, self.flags.path().display());
+    fn load(&self) -> Result<bytecode::Program, Error> {
+        let path = self.path.clone();
         let given = [
-            ("-D", !flags.defines.is_empty()),
-            ("--error-mode", flags.error_mode.is_some()),
-            ("--dialect", flags.dialect.is_some()),
-            ("--no-optimise", flags.no_optimise),
+            ("define", !self.defines.is_empty()),
+            ("error_mode", self.error_mode.is_some()),
+            ("dialect", self.dialect.is_some()),
+            ("optimise", !self.optimise),
         ];
-        if let Some((flag, _)) = given.iter().find(|(_, is_given)| *is_given) {
-            return Err(Error::usage(format!(
-                "{path} is already compiled: give {flag} to `occrun build`"
-            )));
+        if let Some(&(setting, _)) = given.iter().find(|(_, is_given)| *is_given) {
+            return Err(Error::AlreadyCompiled { path, setting });
         }
-        Program::decode(&self.bytes)
-            .map_err(|error| Error::new(Exit::Compile, format!("cannot load {path}: {error}")))
+        bytecode::Program::decode(&self.bytes).map_err(|error| Error::Load {
+            path,
+            cause: error.to_string(),
+        })
     }
 }
 
-impl SourceProvider for ProgramFile {
+impl fmt::Debug for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Source")
+            .field("path", &self.path)
+            .finish_non_exhaustive()
+    }
+}
+
+pub(crate) fn compile_error(failure: occrun_compiler::Failure) -> Error {
+    Error::Compile(Diagnostic::all(failure.diagnostics, failure.sources))
+}
+
+/// A compiled program. A clone shares it.
+#[derive(Clone)]
+pub struct Program(Arc<Compiled>);
+
+struct Compiled {
+    path: PathBuf,
+    bytecode: bytecode::Program,
+    is_stored: bool,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Program {
+    /// What the compiler warned of.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.0.warnings
+    }
+
+    /// The contents of a `.ocb` file, which a [`Source`] of this release or any later one loads.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        self.0.bytecode.encode()
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.0.path
+    }
+
+    /// Whether it was loaded from a `.ocb` file, and not compiled by this process.
+    pub(crate) fn is_stored(&self) -> bool {
+        self.0.is_stored
+    }
+
+    pub(crate) fn bytecode(&self) -> &bytecode::Program {
+        &self.0.bytecode
+    }
+}
+
+impl fmt::Debug for Program {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Program")
+            .field("path", &self.0.path)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The main file from memory, and all others from the file system.
+struct Files<'a>(&'a Source);
+
+impl SourceProvider for Files<'_> {
     fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
-        // The program itself may have come from a pipe, which cannot be read again.
-        if path == self.flags.path() {
-            return Ok(self.bytes.clone());
+        if path == self.0.path {
+            return Ok(self.0.bytes.clone());
         }
         read_at_most(path, limits::SOURCE_BYTES + 1)
     }

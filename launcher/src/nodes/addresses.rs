@@ -47,7 +47,7 @@ pub(crate) fn link_addresses(nodes: &[Node]) -> Vec<LinkAddresses> {
 }
 
 /// This machine's address on its route to `peer`. Nothing is sent.
-pub(super) fn source_towards(peer: IpAddr) -> Option<IpAddr> {
+pub(crate) fn source_towards(peer: IpAddr) -> Option<IpAddr> {
     let any: IpAddr = match peer {
         IpAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),
         IpAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),

@@ -10,8 +10,9 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::{ANSWER_TIMEOUT, Launch, Node, Purpose, START_TIMEOUT, Unreachable, standing};
-use crate::config::Member;
-use crate::config::values::Address;
+use crate::cluster::Member;
+use crate::cluster::values::Address;
+use crate::event::Event;
 
 /// How long one round waits for an address, and the pause before the name is looked up again.
 const ROUND: Duration = Duration::from_secs(3);
@@ -20,13 +21,13 @@ const PAUSE: Duration = Duration::from_millis(500);
 /// What one look at a group found.
 #[derive(Default)]
 struct Census {
-    /// An address of each daemon that answered. One with two addresses is there once.
+    /// One address for each daemon that answered, even if it has several.
     ready: BTreeSet<SocketAddr>,
     failed: BTreeMap<SocketAddr, Refused>,
 }
 
 /// Waits until `count` daemons can take a job, and then joins all that can. While it waits it
-/// holds no place on any of them, so two launchers cannot starve each other.
+/// reserves none of them, so two launchers cannot starve each other.
 pub(super) async fn gather(
     launch: &Arc<Launch>,
     member: &Member,
@@ -54,7 +55,11 @@ pub(super) async fn gather(
         let mut shortfall = format!("{ready} of {wanted} daemons at {name} are ready");
         if launch.purpose == Purpose::Job && !hopeless && Instant::now() < deadline {
             if announced.replace(ready) != Some(ready) {
-                launch.progress.announce(format!("waiting: {shortfall}"));
+                launch.listener.tell(Event::WaitingForDaemons {
+                    address: &name.to_string(),
+                    ready,
+                    wanted,
+                });
             }
             sleep(PAUSE).await;
             continue;

@@ -14,7 +14,7 @@ use tracing::info;
 use super::session::{EXITING, Reader, Writer, pipes};
 
 /// What marks our own lines among whatever login scripts and prologues print.
-pub(super) const MARK: &str = "@occrun ";
+pub(crate) const MARK: &str = "@occrun ";
 
 const KEPT_LINES: usize = 8;
 const MAX_LINE: u64 = 4096;
@@ -22,7 +22,7 @@ const MAX_LINE: u64 = 4096;
 pub(super) struct Helper {
     name: String,
     child: Child,
-    last_words: Option<JoinHandle<VecDeque<String>>>,
+    stderr_tail: Option<JoinHandle<VecDeque<String>>>,
 }
 
 impl Helper {
@@ -40,7 +40,7 @@ impl Helper {
         let spawned = command.kill_on_drop(true).spawn();
         let mut child = spawned.map_err(|error| format!("cannot run `{name}`: {error}"))?;
         let (output, input) = pipes(&mut child);
-        let last_words = child
+        let stderr_tail = child
             .stderr
             .take()
             .map(|errors| tokio::spawn(keep_last(errors)));
@@ -48,7 +48,7 @@ impl Helper {
             Self {
                 name,
                 child,
-                last_words,
+                stderr_tail,
             },
             BufReader::new(output),
             input,
@@ -61,8 +61,8 @@ impl Helper {
             Ok(Ok(status)) => format!("`{}` {}", self.name, describe_exit(status)),
             _ => format!("`{}` closed its output", self.name),
         };
-        if let Some(last_words) = self.last_words.take()
-            && let Ok(Ok(lines)) = timeout(EXITING, last_words).await
+        if let Some(stderr_tail) = self.stderr_tail.take()
+            && let Ok(Ok(lines)) = timeout(EXITING, stderr_tail).await
         {
             lines.iter().for_each(|line| text += &format!("\n  {line}"));
         }

@@ -2,11 +2,10 @@
 
 mod addresses;
 mod group;
-pub(crate) mod guard;
+mod guard;
 mod helper;
-mod progress;
 mod session;
-pub(crate) mod slurm;
+mod slurm;
 mod ssh;
 mod standing;
 
@@ -20,17 +19,17 @@ use occrun_node_daemon::job_process;
 use occrun_proto::control::{Hello, Welcome};
 use tokio::sync::{OnceCell, watch};
 use tokio::task::JoinSet;
-use tracing::info;
+use tracing::{Instrument, info, info_span};
 
-pub(crate) use addresses::link_addresses;
-pub(crate) use session::Session;
+pub(crate) use addresses::{link_addresses, source_towards};
+pub(crate) use helper::MARK;
+pub(crate) use session::{Session, after};
 
-use crate::config::values::resolve_advertised;
-use crate::config::{Config, Kind, Member};
-use crate::exit::Error;
-use crate::plan::NodeShape;
+use crate::cluster::values::resolve_advertised;
+use crate::cluster::{Cluster, Kind, Member, NodeShape};
+use crate::error::Error;
+use crate::event::{Event, Listener};
 use guard::Guard;
-use progress::Progress;
 use session::{Carrier, Greeted};
 
 /// How long a standing daemon has to answer, and how long anything has that must first be started.
@@ -61,7 +60,7 @@ pub(crate) struct Node {
     advertised: Vec<IpAddr>,
 }
 
-/// A node that has not.
+/// A node that has not answered.
 #[derive(Debug)]
 pub(crate) struct Unreachable {
     pub(crate) name: String,
@@ -70,60 +69,76 @@ pub(crate) struct Unreachable {
 
 /// What the nodes of one run have in common.
 pub(crate) struct Launch {
-    pub(crate) config: Config,
+    pub(crate) cluster: Cluster,
     purpose: Purpose,
     run: u64,
     cluster_key: Option<Key>,
     guard: Guard,
-    binary: OnceCell<Result<ssh::Binary, String>>,
-    progress: Progress,
+    upload: OnceCell<Result<ssh::Binary, String>>,
+    listener: Listener,
     /// Turns true when the launcher is done. Whatever must be cleaned up holds a receiver.
     closing: watch::Sender<bool>,
 }
 
 impl Launch {
-    pub(crate) fn new(config: Config, purpose: Purpose) -> Result<Arc<Self>, Error> {
-        let is_standing = |m: &&Member| matches!(m.kind, Kind::Daemon(_) | Kind::Group(..));
-        let cluster_key = match (config.members.iter().find(is_standing), &config.key_file) {
+    /// Checks that the cluster has the key and the binary that its members need.
+    pub(crate) fn new(
+        cluster: Cluster,
+        purpose: Purpose,
+        listener: Listener,
+    ) -> Result<Arc<Self>, Error> {
+        let standing = cluster.members.iter().find(|member| member.is_standing());
+        let cluster_key = match (standing, &cluster.key_file) {
             (None, _) => None,
-            (Some(_), Some(path)) => Some(Key::load(path).map_err(Error::usage)?),
+            (Some(_), Some(path)) => Some(Key::load(path).map_err(Error::config)?),
             (Some(member), None) => {
-                return Err(Error::usage(format!(
+                return Err(Error::config(format!(
                     "`{}` is a standing daemon, which needs the cluster key: set `key_file`",
                     member.name
                 )));
             }
         };
+        let is_started = |m: &&Member| !m.is_standing() && m.kind != Kind::InProcess;
+        if let (Some(member), None) = (
+            cluster.members.iter().find(is_started),
+            &cluster.node_binary,
+        ) {
+            return Err(Error::NoNodeBinary {
+                node: member.name.clone(),
+            });
+        }
         let run = random_id();
-        let guard = match (&cluster_key, purpose) {
-            (Some(key), Purpose::Job) => Guard::start(key, run),
+        let guard = match (&cluster_key, &cluster.node_binary, purpose) {
+            (Some(key), Some(binary), Purpose::Job) => Guard::start(binary, key, run),
             _ => Guard::default(),
         };
         Ok(Arc::new(Self {
-            run,
-            guard,
-            progress: Progress::new(&config.members),
-            config,
+            cluster,
             purpose,
+            run,
             cluster_key,
-            binary: OnceCell::new(),
+            guard,
+            upload: OnceCell::new(),
+            listener,
             closing: watch::Sender::new(false),
         }))
     }
 
     /// Every node, in order, or the first failure.
     pub(crate) async fn start(self: &Arc<Self>) -> Result<Vec<Node>, Error> {
-        let nodes: Result<_, _> = self.contact_all().await.into_iter().collect();
-        nodes.map_err(|Unreachable { name, cause }| Error::node(format!("node `{name}`: {cause}")))
+        let nodes: Result<Vec<_>, _> = self.contact_all().await.into_iter().collect();
+        let nodes = nodes
+            .map_err(|Unreachable { name, cause }| Error::Unreachable { node: name, cause })?;
+        self.listener.tell(Event::Connected);
+        Ok(nodes)
     }
 
     /// Ends every session, and waits until the processes that were started here have gone.
     pub(crate) async fn close(&self) {
-        self.progress.clear();
         self.closing.send_replace(true);
         let _ = tokio::time::timeout(CLOSING, self.closing.closed()).await;
         if self.cluster_key.is_some() {
-            // A connection says that it is closed from a task of its own, which needs a turn.
+            // quinn sends a connection's closing packet from a task of its own, which must get to run.
             tokio::time::sleep(Duration::from_millis(2)).await;
         }
         self.guard.dismiss();
@@ -132,22 +147,31 @@ impl Launch {
     /// What became of every node, in order. For a job, it gives up at the first failure.
     pub(crate) async fn contact_all(self: &Arc<Self>) -> Vec<Result<Node, Unreachable>> {
         let mut pending = JoinSet::new();
-        for index in 0..self.config.members.len() {
+        let total = self.cluster.members.len();
+        for (index, member) in self.cluster.members.iter().enumerate() {
+            let span = info_span!(
+                "connection",
+                occrun.node = member.name,
+                occrun.transport = member.kind.transport()
+            );
             let launch = self.clone();
-            pending
-                .spawn(async move { (index, launch.contact(&launch.config.members[index]).await) });
+            let contact =
+                async move { (index, launch.contact(&launch.cluster.members[index]).await) };
+            pending.spawn(contact.instrument(span));
         }
         let mut found = Vec::new();
         while let Some(joined) = pending.join_next().await {
             let (index, nodes) = joined.expect("contacting a node does not panic");
             let failed = nodes.iter().any(Result::is_err);
             found.push((index, nodes));
-            self.progress.advance();
+            self.listener.tell(Event::Connecting {
+                done: found.len(),
+                total,
+            });
             if failed && self.purpose == Purpose::Job {
                 break;
             }
         }
-        self.progress.clear();
         found.sort_by_key(|(index, _)| *index);
         found.into_iter().flat_map(|(_, nodes)| nodes).collect()
     }
@@ -167,8 +191,8 @@ impl Launch {
     }
 
     async fn start_local(&self, member: &Member) -> Result<Greeted, String> {
-        let mut child =
-            job_process::spawn().map_err(|error| format!("cannot start its process: {error}"))?;
+        let mut child = job_process::spawn_from(self.cluster.binary())
+            .map_err(|error| format!("cannot start its process: {error}"))?;
         let (output, input) = session::pipes(&mut child);
         let limit = self.start_timeout(START_TIMEOUT);
         let greeting = session::greet(
@@ -205,7 +229,7 @@ impl Launch {
             shape: NodeShape {
                 name,
                 threads: welcome.threads,
-                pinned: member.pinned.clone(),
+                pinned: member.pinned_ranges(),
             },
             welcome,
             round_trip,
@@ -235,21 +259,21 @@ impl Launch {
     }
 
     fn start_timeout(&self, default: Duration) -> Duration {
-        self.config.start_timeout.map_or(default, |limit| limit.0)
+        self.cluster.start_timeout.unwrap_or(default)
     }
 
     fn heartbeat(&self) -> Duration {
-        self.config.partition_limit.0 / HEARTBEATS
+        self.cluster.partition_limit / HEARTBEATS
     }
 
-    /// The silence that means a partition is over the limit. It may have begun just before one
-    /// heartbeat and ended just after another.
+    /// How long a node may be silent. A partition within the limit can begin just before one
+    /// heartbeat and end just after another, so the silence is two heartbeats longer.
     fn patience(&self) -> Duration {
-        self.config.partition_limit.0 + 2 * self.heartbeat()
+        self.cluster.partition_limit + 2 * self.heartbeat()
     }
 
-    /// The same for a stream whose packets are out of sight, as ssh's are. A transport doubles its
-    /// wait before each new try, so it may stay silent for as long again after a partition heals.
+    /// The same for a node behind ssh. TCP doubles its wait before each retransmission, so it may
+    /// stay silent for as long again after a partition heals.
     fn stream_patience(&self) -> Duration {
         2 * self.patience()
     }

@@ -13,7 +13,7 @@ use occrun_proto::job::{FromJob, ToJob, from_job};
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::process::Child;
 use tokio::sync::{mpsc, watch};
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
 use super::Launch;
 use super::helper::Helper;
@@ -24,7 +24,7 @@ pub(super) const EXITING: Duration = Duration::from_secs(1);
 pub(super) type Reader = Box<dyn AsyncRead + Send + Unpin>;
 pub(super) type Writer = Box<dyn AsyncWrite + Send + Unpin>;
 
-/// A job's messages to and from one node. The job's own credit bounds both queues.
+/// A job's messages to and from one node. The job's flow control bounds both queues.
 pub(crate) struct Session {
     pub(crate) orders: mpsc::UnboundedSender<ToJob>,
     /// An error says why the node is lost, and is the last.
@@ -131,7 +131,11 @@ impl Greeted {
             let closing = launch.closing.subscribe();
             tokio::spawn(streams.carry(to_send, received, heartbeat, patience, closing));
         } else {
-            let job = Job::new(move |report| drop(received.send(Ok(report))));
+            let report = move |report| drop(received.send(Ok(report)));
+            #[expect(unsafe_code, reason = "the job runs native code in this process")]
+            // SAFETY: `JobBuilder::start` leaves a node in this process only for a program that
+            // this process's compiler made.
+            let job = unsafe { Job::spawn(report) };
             tokio::spawn(async move {
                 while let Some(order) = to_send.recv().await {
                     job.send(order);
@@ -165,7 +169,7 @@ impl Streams {
             _ = closing.wait_for(|&closing| closing) => false,
         };
         if stopped && matches!(carrier, Carrier::Quic(_)) {
-            // A daemon ends the stream once the job's place is free for the next.
+            // A daemon ends the stream once it has room for the next job.
             let _ = reader.next::<FromNode>(MAX_GREETING, Some(EXITING)).await;
         }
         carrier.close().await;
@@ -199,7 +203,15 @@ async fn receive(
     }
 }
 
-/// Never returns: when the node has gone, it is for the reading side to say why.
+/// Returns after `time`, or never.
+pub(crate) async fn after(time: Option<Duration>) {
+    match time {
+        Some(time) => sleep(time).await,
+        None => std::future::pending().await,
+    }
+}
+
+/// Never returns, because only the reading side can tell why a node has gone.
 async fn send(
     mut writer: Writer,
     mut orders: mpsc::UnboundedReceiver<ToJob>,
@@ -208,7 +220,7 @@ async fn send(
     loop {
         let message = tokio::select! {
             Some(order) = orders.recv() => ToNode::from(order),
-            () = crate::run::signals::after(heartbeat) => ToNode::default(),
+            () = after(heartbeat) => ToNode::default(),
         };
         if writer.write_all(&control::encode(&message)).await.is_err() {
             return std::future::pending().await;

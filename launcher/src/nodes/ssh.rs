@@ -5,21 +5,22 @@
 //! launcher therefore needs no route to the host but ssh's own, jump hosts included.
 
 use std::net::IpAddr;
+use std::path::Path;
 use std::time::Duration;
 
-use occrun_node_daemon::job_process::this_binary_file;
 use tokio::io::{AsyncWriteExt, BufReader};
 use tokio::time::timeout;
 
 use super::helper::{Helper, next_marked};
 use super::session::{Carrier, Greeted, Reader, Writer, greet};
 use super::{Launch, START_TIMEOUT};
-use crate::config::Member;
+use crate::cluster::Member;
+use crate::event::Event;
 
 const BOOTSTRAP: &str = include_str!("bootstrap.sh");
 const UPLOAD_PIECE: usize = 256 << 10;
 
-/// This very binary.
+/// The node binary, ready to upload.
 pub(super) struct Binary {
     bytes: Vec<u8>,
     hash: String,
@@ -32,10 +33,14 @@ pub(super) async fn start(
     member: &Member,
     destination: &str,
 ) -> Result<Greeted, String> {
-    let mut command = launch.config.ssh_command.command();
+    let mut command = launch.cluster.ssh_command.command();
     command.args(["-T", "--", destination, "exec sh"]);
     // ssh stays in the terminal's foreground, where it can ask for a password. So it must ignore
     // the terminal's signals, which are for the launcher to act on.
+    #[expect(
+        unsafe_code,
+        reason = "a child's signals can be set only between fork and exec"
+    )]
     // SAFETY: `signal` is async-signal-safe, and the closure touches nothing else.
     unsafe {
         command.pre_exec(|| {
@@ -74,7 +79,8 @@ async fn bootstrap(
     input: &mut Writer,
     limit: Duration,
 ) -> Result<Option<IpAddr>, Option<String>> {
-    let binary = launch.binary.get_or_init(Binary::read).await.as_ref();
+    let read = || Binary::read(launch.cluster.binary());
+    let binary = launch.upload.get_or_init(read).await.as_ref();
     let binary = binary.map_err(String::clone)?;
     let stalled = |_| format!("ssh made no progress for {limit:.0?}");
     input
@@ -98,13 +104,19 @@ async fn bootstrap(
                 )));
             }
             ("upload", _) => {
-                let (size, progress) = (binary.bytes.len(), &launch.progress);
-                progress.announce(format!("uploading occrun to {name} ({} MiB)", size >> 20));
+                let size = binary.bytes.len();
+                let report = |sent| {
+                    launch.listener.tell(Event::Uploading {
+                        node: name,
+                        sent,
+                        size,
+                    })
+                };
+                report(0);
                 for (index, piece) in binary.bytes.chunks(UPLOAD_PIECE).enumerate() {
                     let written = timeout(limit, input.write_all(piece)).await;
                     written.map_err(stalled)?.map_err(|_| None)?;
-                    let percent = 100 * (index * UPLOAD_PIECE + piece.len()) / size;
-                    progress.detail(format!("uploading occrun to {name}: {percent}%"));
+                    report(index * UPLOAD_PIECE + piece.len());
                 }
             }
             _ => {}
@@ -113,9 +125,9 @@ async fn bootstrap(
 }
 
 impl Binary {
-    async fn read() -> Result<Self, String> {
-        let bytes = this_binary_file().and_then(std::fs::read);
-        let bytes = bytes.map_err(|error| format!("occrun cannot read its own file: {error}"))?;
+    async fn read(path: &Path) -> Result<Self, String> {
+        let bytes = std::fs::read(path);
+        let bytes = bytes.map_err(|error| format!("cannot read {}: {error}", path.display()))?;
         let digest = ring::digest::digest(&ring::digest::SHA256, &bytes);
         let system = match std::env::consts::OS {
             "linux" => "Linux",

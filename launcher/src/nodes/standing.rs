@@ -11,14 +11,14 @@ use tokio::time::{sleep, timeout};
 
 use super::session::{Carrier, Greeted, greet};
 use super::{ANSWER_TIMEOUT, Launch};
-use crate::config::Member;
-use crate::config::values::Address;
+use crate::cluster::Member;
+use crate::cluster::values::Address;
 
 /// The head start that each of a host's addresses has over the next (RFC 8305).
 const STAGGER: Duration = Duration::from_millis(250);
 
-/// A port is taken to be closed when its host has said so this many times, one to a wait. That
-/// leaves time for a daemon that was started a moment ago.
+/// A port is taken to be closed once its host has refused this many probes, sent this far apart.
+/// That leaves time for a daemon that was started a moment ago.
 const CLOSED_REPORTS: u32 = 3;
 const REPORT_WAIT: Duration = Duration::from_millis(500);
 

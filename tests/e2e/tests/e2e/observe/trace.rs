@@ -15,6 +15,10 @@ pub(super) fn fields(mut message: &[u8], wanted: u64) -> Vec<(u64, &[u8])> {
             0 => (varint(&mut message), 0),
             1 => (u64::from_le_bytes(message[..8].try_into().unwrap()), 8),
             2 => (0, varint(&mut message) as usize),
+            5 => (
+                u32::from_le_bytes(message[..4].try_into().unwrap()).into(),
+                4,
+            ),
             other => panic!("wire type {other}"),
         };
         let bytes = message.split_off(..length).unwrap();

@@ -1,0 +1,37 @@
+//! `occrun check` and `occrun build`.
+
+use std::path::Path;
+
+use super::exit::{Failure, print};
+use super::{cli, target};
+use crate::Program;
+
+pub(super) fn check(flags: &cli::Target) -> Result<Program, Failure> {
+    let cluster = target::cluster(&flags.cluster)?;
+    let source = target::source(&flags.source)?;
+    target::compile(&source, &cluster, target::message_format(&flags.source))
+}
+
+pub(super) fn build(flags: &cli::Build) -> Result<(), Failure> {
+    let source = flags.target.source.path();
+    let default = Path::new(source.file_name().unwrap_or_default()).with_extension("ocb");
+    let output = flags.output.clone().or((!flags.listing).then_some(default));
+    let program = check(&flags.target)?;
+    if let Some(output) = output {
+        let name = output.display();
+        if output
+            .canonicalize()
+            .is_ok_and(|path| source.canonicalize().ok() == Some(path))
+        {
+            return Err(Failure::usage(format!(
+                "{name} is the program itself; name another with -o"
+            )));
+        }
+        std::fs::write(&output, program.to_bytes())
+            .map_err(|error| Failure::usage(format!("cannot write {name}: {error}")))?;
+    }
+    if flags.listing {
+        print(program.bytecode().image.to_string())?;
+    }
+    Ok(())
+}
