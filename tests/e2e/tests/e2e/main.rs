@@ -8,6 +8,7 @@ mod faults;
 mod formats;
 mod generation;
 mod language;
+mod layout;
 mod library;
 mod links;
 mod observe;
