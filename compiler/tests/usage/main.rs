@@ -1,10 +1,9 @@
-//! The usage and alias checks, placement and mapping.
+//! The usage and alias checks, and placement.
 //!
-//! A test of the first three is an `.occ` file. Those in `legal` compile in silence. The others have
+//! A test is an `.occ` file. Those in `legal` compile in silence. The others have
 //! a snapshot beside them: of the errors in `illegal`, the warnings in `warnings`, and the
 //! placements and links in `plans`.
 
-mod mapping;
 mod oracle;
 
 use std::fmt::Write;
