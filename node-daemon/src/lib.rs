@@ -16,5 +16,3 @@ pub mod job;
 pub mod job_process;
 mod mesh;
 mod observe;
-
-pub use occrun_coordination::coordinator;

@@ -3,7 +3,7 @@
 //! The crate is pure. It opens no file or socket, reads no clock and starts no thread: the caller
 //! gives it facts and times, and gets text or bytes.
 //!
-//! - How a job ended: [`outcome`], which uses [`explain`] for run-time errors and [`deadlock`].
+//! - How a job ended: [`outcome`], with [`explain`] for a run-time error and [`deadlock`] for a deadlock.
 //! - What was measured: a [`record`] of a [`subject`], with each node's `clock` put on the launcher's.
 //! - What follows from a record: its [`stats`], and a [`timeline`] of its events.
 //! - Showing those: [`status`], [`page`], [`perfetto`] and [`drawing`].

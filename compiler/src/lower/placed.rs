@@ -64,7 +64,7 @@ impl Lowering<'_> {
             },
         );
         self.note_placed(source, id, functions);
-        self.code.run(Instruction::Place {
+        self.code.run(Instruction::PlacedPar {
             par: id,
             captures: record,
             site,

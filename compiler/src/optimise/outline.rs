@@ -103,7 +103,9 @@ impl Outline {
             I::Binary { .. } | I::Check { .. } | I::Intrinsic { .. } => {}
             I::Load { .. } | I::Store { .. } | I::Move { .. } | I::Fill { .. } => {}
             I::Call { .. } => extent.calls = true,
-            I::Par { .. } | I::Place { .. } => (extent.forks, extent.communicates) = (true, true),
+            I::Par { .. } | I::PlacedPar { .. } => {
+                (extent.forks, extent.communicates) = (true, true)
+            }
             _ => extent.communicates = true,
         }
     }

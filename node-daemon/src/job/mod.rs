@@ -67,12 +67,6 @@ impl Job {
         Job { commands }
     }
 
-    /// The old name of [`Job::spawn`].
-    pub fn new(report: impl Fn(FromJob) + Send + Sync + 'static) -> Job {
-        // SAFETY: its one caller is moving to `spawn`.
-        unsafe { Job::spawn(report) }
-    }
-
     /// Gives the job a message from the launcher. It never blocks.
     pub fn send(&self, message: ToJob) {
         // A job that has stopped has no use for messages.

@@ -42,7 +42,7 @@ impl Instruction {
             | I::Delay { .. }
             | I::AltStart { .. }
             | I::Par { .. }
-            | I::Place { .. }
+            | I::PlacedPar { .. }
             | I::MemoryMap { .. } => Blocking::Sometimes,
             I::Const { .. }
             | I::Copy { .. }

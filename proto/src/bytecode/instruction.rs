@@ -149,8 +149,7 @@ pub enum Instruction {
     },
     /// Runs the placements of a `PLACED PAR` and waits for them all. `captures` is the address of
     /// the record that [`PlacedPar`](super::PlacedPar) describes.
-    #[serde(rename = "PlacedPar")]
-    Place {
+    PlacedPar {
         par: PlacedParId,
         captures: Reg,
         site: SiteId,
@@ -208,12 +207,6 @@ pub enum UnaryOp {
     /// A copy of an integer scalar for a loop to use. The VM neither moves nor removes it, so the
     /// loop can keep it in a machine register even if the original is spilled.
     LoopCopy,
-}
-
-impl UnaryOp {
-    /// Another name for [`UnaryOp::LoopCopy`].
-    #[expect(non_upper_case_globals, reason = "it stands for a variant")]
-    pub const Settle: UnaryOp = UnaryOp::LoopCopy;
 }
 
 /// An operation on two values. Integers wrap, and reals follow IEEE 754.
@@ -303,7 +296,7 @@ macro_rules! for_each_read {
             | I::Enable { channel: a }
             | I::Delay { until: a, .. }
             | I::EnableTimer { until: a }
-            | I::Place { captures: a, .. } => [a].into_iter().for_each($visit),
+            | I::PlacedPar { captures: a, .. } => [a].into_iter().for_each($visit),
             I::Binary {
                 left: a, right: b, ..
             }
@@ -423,7 +416,7 @@ macro_rules! site {
             | I::AltStart { site }
             | I::AltWait { site }
             | I::Par { site, .. }
-            | I::Place { site, .. }
+            | I::PlacedPar { site, .. }
             | I::Yield { site }
             | I::MemoryMap { site, .. } => Some(site),
             _ => None,

@@ -125,7 +125,7 @@ impl Display for Instruction {
                     .iter()
                     .try_for_each(|branch| write!(f, " {branch}"));
             }
-            I::Place { par, .. } => write!(f, "Place p{}", par.0),
+            I::PlacedPar { par, .. } => write!(f, "Place p{}", par.0),
             I::Yield { .. } => write!(f, "Yield"),
             I::MemoryMap { .. } => write!(f, "MemoryMap"),
         }?;

@@ -51,7 +51,7 @@ impl Image {
         match instruction {
             Instruction::Call { function, .. } => wanted.push(*function),
             Instruction::Par { branches, .. } => wanted.extend(branches.iter().map(|b| b.function)),
-            Instruction::Place { par: id, .. } => {
+            Instruction::PlacedPar { par: id, .. } => {
                 if let Some(par) = self.placed.get(id) {
                     image.placed.entry(*id).or_insert_with(|| par.clone());
                 }

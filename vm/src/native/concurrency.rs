@@ -124,7 +124,7 @@ impl Translator<'_, '_> {
             I::Delay {
                 until: argument, ..
             }
-            | I::Place {
+            | I::PlacedPar {
                 captures: argument, ..
             } => {
                 let argument = self.read(argument);

@@ -132,7 +132,7 @@ fn point(layout: &Layout, id: UnitId, segment: SegmentId) -> Option<Point> {
         I::Delay { site, .. } => (Request::Delay, site),
         I::AltStart { site } => (Request::AltStart, site),
         I::AltWait { site } => (Request::AltWait, site),
-        I::Place { par, site, .. } => (Request::PlacedPar(*par), site),
+        I::PlacedPar { par, site, .. } => (Request::PlacedPar(*par), site),
         I::Yield { site } => (Request::Yield, site),
         I::MemoryMap { site, .. } => (Request::MemoryMap, site),
         I::Par {

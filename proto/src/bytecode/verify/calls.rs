@@ -33,7 +33,7 @@ fn callees(image: &Image, function: &Function) -> BTreeSet<FunctionId> {
             Instruction::Par { branches, .. } => {
                 callees.extend(branches.iter().map(|b| b.function))
             }
-            Instruction::Place { par, .. } => placed.extend([par]),
+            Instruction::PlacedPar { par, .. } => placed.extend([par]),
             _ => {}
         }
     }

@@ -173,7 +173,7 @@ impl Typing<'_> {
             I::Enable { channel } => self.are(&[channel], &[I64]),
             I::AltStart { .. } | I::AltWait { .. } | I::Yield { .. } => Ok(()),
             I::Par { ref branches, .. } => branches.iter().try_for_each(|b| self.branch(b)),
-            I::Place { par, captures, .. } => {
+            I::PlacedPar { par, captures, .. } => {
                 require(self.image.placed.contains_key(&par), "no such PLACED PAR")?;
                 self.are(&[captures], &[I64])
             }

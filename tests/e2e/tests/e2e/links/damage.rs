@@ -48,7 +48,8 @@ fn damage(image: &[u8], seed: u64) -> Vec<u8> {
 /// Whether a node compiles an image. It must not run one: the verifier does not guard memory.
 fn load(image: Vec<u8>) -> Result<(), String> {
     let (sender, answers) = mpsc::channel();
-    let job = Job::new(move |message| _ = sender.send(message));
+    // SAFETY: the job is never started, so none of its code runs.
+    let job = unsafe { Job::spawn(move |message| _ = sender.send(message)) };
     job.send(
         Load {
             nodes: 1,

@@ -44,7 +44,7 @@ fn three_nodes_make_one_trace() {
     let mut names: Vec<_> = (nested(&body, &[1]).into_iter())
         .map(|resource| String::from_utf8(nested(resource, &[2, 2, 5]).join(&b' ')).unwrap())
         .collect();
-    let connections = names[0].matches(" connection").count();
+    assert_eq!(names[0].matches(" connection").count(), 3);
     names[0] = names[0].replace(" connection", "");
     let launcher = "occrun connect compile upload load link run stop";
     assert_eq!(
@@ -52,11 +52,11 @@ fn three_nodes_make_one_trace() {
         [launcher, "job load run", "job load run", "job load run"]
     );
     let all = |field| BTreeSet::from_iter(nested(&body, &[1, 2, 2, field]));
-    assert_eq!((all(1).len(), all(2).len()), (1, 17 + connections));
+    assert_eq!((all(1).len(), all(2).len()), (1, 20));
     assert!(all(4).is_subset(&all(2)));
     assert_eq!(
         nested(&body, &[1, 2, 2, 4]).len(),
-        16 + connections,
+        19,
         "one span has no parent"
     );
 }
