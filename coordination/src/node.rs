@@ -92,7 +92,10 @@ impl<R: Runtime> Node<R> {
         let (woken, mut has_placed) = (self.links.woken(), false);
         let fault = loop {
             match self.links.receive(runtime, from, lane, &mut bytes) {
-                Ok(None) => return has_placed || self.links.woken() != woken,
+                Ok(None) => match self.placements.make_moves(runtime, &mut self.links) {
+                    Ok(has_moved) => return has_moved || has_placed || self.links.woken() != woken,
+                    Err(error) => break error.to_string(),
+                },
                 Ok(Some(message)) => {
                     match (self.placements).receive(runtime, &mut self.links, from, &message) {
                         Ok(()) => has_placed = true,

@@ -12,7 +12,7 @@ pub struct LinkId(pub u32);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Ticket(pub u64);
 
-/// The mark of a process that has run ahead of an output that is not yet taken.
+/// The number of the account of a process that has run ahead of an output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Debt(pub u32);
 
@@ -41,6 +41,8 @@ pub trait Party {
     fn remaining(&self) -> usize;
     /// Those bytes, if it outputs.
     fn message(&self) -> &[u8];
+    /// The value of the item that it outputs, without sign, if that is a tag, a count or a primitive.
+    fn scalar(&self) -> Option<u64>;
     /// Notes that some bytes have been transferred.
     fn advance(&mut self, bytes: usize);
     /// Gives its input as many of these bytes as it still wants, and says how many that was.

@@ -11,6 +11,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod acceptance;
 pub mod bytecode;
 pub mod control;
 pub mod job;

@@ -197,11 +197,17 @@ fn whatever_is_stored_is_in_the_schema_of_this_version() {
     }
 }
 
+/// Whether a line of the schema is of an instruction that the compiler does not emit yet.
+fn is_unemitted(line: &str) -> bool {
+    let names = ["Settle", "IsLink", "Expect"];
+    (names.iter()).any(|name| line.starts_with(&format!("Instruction::{name}")))
+}
+
 /// So a new field with no default stops some sample from opening.
 #[test]
 fn each_form_that_can_gain_a_field_is_in_a_sample() {
     let missing = unsampled(FORMAT_VERSION, 2..=FORMAT_VERSION, |line| {
-        line.contains('.')
+        line.contains('.') && !is_unemitted(line)
     });
     assert!(missing.is_empty(), "{missing:?}");
 }
@@ -212,9 +218,8 @@ fn the_samples_of_versions_1_and_2_use_every_instruction() {
     let kinds =
         "Instruction Terminator Intrinsic UnaryOp BinaryOp CheckedOp Comparison Conversion Type";
     let is_code = |line: &str| {
-        kinds
-            .split(' ')
-            .any(|kind| line.starts_with(&format!("{kind}::")))
+        let mut kinds = kinds.split(' ');
+        kinds.any(|kind| line.starts_with(&format!("{kind}::"))) && !is_unemitted(line)
     };
     for version in [1, 2] {
         let missing = unsampled(2, version..=version, is_code);

@@ -7,6 +7,15 @@ use crate::sync::{AtomicUsize, Ordering};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct LinkId(pub u32);
 
+/// The embedder's note that a process has run ahead of an output that may yet not happen.
+///
+/// A process with a debt never waits in a channel word. Its inputs, outputs and plain `ALT`s go to
+/// the embedder, which sees the debt. Before anything else that others could see, it must
+/// [`settle`](crate::Embedder::settle): a `PRI ALT`, a timer, a `PAR`, an error, termination, or
+/// more of a very long computation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Debt(pub u32);
+
 /// The address of a channel word.
 ///
 /// It is live while its owner is: the process that declared it, the [`Captures`](crate::Captures)

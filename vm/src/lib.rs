@@ -28,9 +28,9 @@ mod sync;
 mod workspace;
 
 pub use captures::Captures;
-pub use channel::{Channel, LinkId};
+pub use channel::{Channel, Debt, LinkId};
 pub use native::LoadError;
-pub use process::{Debt, Process, ProcessId};
+pub use process::{Process, ProcessId};
 pub use scheduler::{
     Alternative, AlternativeId, DeclaredChannels, Embedder, Machine, Options, PathStep, Poll,
     ProcessView, Profile, Profiling, Question, Sample, Snapshot, Span, State, Step, Ticket, Tracer,

@@ -4,7 +4,7 @@ use std::ptr::NonNull;
 
 use occrun_proto::bytecode::{Failure, SiteId};
 
-use crate::channel::Channel;
+use crate::channel::{Channel, Debt};
 use crate::context::stack::Preempted;
 use crate::frame::{Frame, Transfer};
 use crate::native::{Point, Request};
@@ -12,14 +12,6 @@ use crate::native::{Point, Request};
 /// Tells the live processes of a machine apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ProcessId(pub(crate) usize);
-
-/// The embedder's note that a process has run ahead of an output that is not yet taken.
-///
-/// While a process has a debt, its plain inputs and outputs on links go straight to the embedder,
-/// which sees the debt. Anything else that others could see goes to [`settle`](crate::Embedder::settle) first: a
-/// local channel, an `ALT`, a timer, a `PAR`, an error, termination, or a very long computation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Debt(pub u32);
 
 /// The sole right to let a suspended process go on. If it is dropped, the process never does.
 #[derive(Debug)]
@@ -135,6 +127,14 @@ impl Process {
         // SAFETY: the code gave this range, and the usage rules keep it unchanged while the
         // process is suspended.
         unsafe { std::slice::from_raw_parts(rest.address, rest.bytes) }
+    }
+
+    /// The value that it outputs, without sign, if its item is a word.
+    pub fn scalar(&self) -> Option<u64> {
+        let Request::Output { word, .. } = self.request()? else {
+            return None;
+        };
+        word.map(|bytes| self.frame.data() & (u64::MAX >> (64 - 8 * bytes)))
     }
 
     /// Notes that some bytes have been transferred, at most those that remain.

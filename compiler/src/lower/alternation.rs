@@ -18,9 +18,22 @@ enum Pass {
     Enable,
 }
 
+fn has_priority(alternative: &Alternative) -> bool {
+    match alternative {
+        Alternative::Guarded(_) => false,
+        Alternative::Nested {
+            priority,
+            alternatives,
+        } => *priority || alternatives.iter().any(has_priority),
+        Alternative::Replicated(_, inner) | Alternative::Block(_, inner) => has_priority(inner),
+    }
+}
+
 impl Lowering<'_> {
     pub(super) fn alt(&mut self, priority: bool, alternatives: &[Alternative], span: Span) {
-        self.wait_for(span, |this, pass| {
+        // Which guard a `PRI ALT` takes depends on when it looks.
+        let runs_ahead = !priority && !alternatives.iter().any(has_priority);
+        self.wait_for(span, runs_ahead, |this, pass| {
             alternatives
                 .iter()
                 .for_each(|alternative| this.alternative(alternative, priority, pass));
@@ -29,7 +42,7 @@ impl Lowering<'_> {
 
     /// Waits until an output is ready on a channel, and leaves it there.
     pub(super) fn await_output(&mut self, channel: Value, span: Span) {
-        self.wait_for(span, |this, pass| match pass {
+        self.wait_for(span, false, |this, pass| match pass {
             Pass::Scan(done) => {
                 let ready = this.ready(channel);
                 this.code.jump_if(ready, done);
@@ -38,9 +51,9 @@ impl Lowering<'_> {
         });
     }
 
-    fn wait_for(&mut self, span: Span, guards: impl Fn(&mut Self, Pass)) {
+    fn wait_for(&mut self, span: Span, runs_ahead: bool, guards: impl Fn(&mut Self, Pass)) {
         let site = self.site(span);
-        self.code.run(Instruction::AltStart { site });
+        self.code.run(Instruction::AltStart { runs_ahead, site });
         let done = self.code.begin();
         self.code.begin();
         guards(self, Pass::Scan(done));

@@ -74,21 +74,26 @@ impl Inbox {
             .chain([&self.tail[..]])
     }
 
-    /// Offers the bytes in order to `taker`, which says how many it took, until it takes none.
-    pub(super) fn take(&mut self, mut taker: impl FnMut(&[u8]) -> usize) {
+    /// Offers up to `most` bytes in order to `taker`, which says how many it took, until it leaves
+    /// some.
+    pub(super) fn take(&mut self, mut most: usize, mut taker: impl FnMut(&[u8]) -> usize) {
         while let Some(piece) = self.pieces.front_mut() {
-            let count = taker(piece);
+            let count = taker(&piece[..piece.len().min(most)]);
             self.start += count as Offset;
+            most -= count;
             if count < piece.len() {
                 return piece.advance(count);
             }
             self.pieces.pop_front();
         }
-        if !self.tail.is_empty() {
-            let count = taker(&self.tail);
-            self.start += count as Offset;
-            self.tail.advance(count);
-        }
+        let count = taker(&self.tail[..self.tail.len().min(most)]);
+        self.start += count as Offset;
+        self.tail.advance(count);
+    }
+
+    /// Moves an empty inbox on, past bytes that went straight to their input.
+    pub(super) fn skip_to(&mut self, offset: Offset) {
+        (self.start, self.end) = (offset, offset);
     }
 
     /// Every piece with its offset, to pass them on.

@@ -2,24 +2,31 @@
 //!
 //! A link is a stream of bytes. Its writer pushes them, within a window, and its reader
 //! acknowledges an offset once inputs have taken every byte before it. An output has happened when
-//! its last byte is acknowledged. `docs/links.md` explains the design.
+//! its last byte is acknowledged, or promised. `docs/links.md` explains the design.
 //!
-//! - `requests`: what processes ask for.
-//! - `transfer`: moving bytes and acknowledgements, and run-ahead.
+//! - `table` and `ends`: the state of each link.
+//! - `requests`: what processes ask for, and `transfer`: moving their bytes.
+//! - `debt`: running ahead of an output. `notice`, `gate` and `local` are the three ways in which a
+//!   process avoids waiting for it, and `origin` lets a report show where it would be.
 //! - `loan`: ends that move between nodes.
-//! - `observed`: channels within a node that are links only so that they can be observed.
-//! - `wire`: what comes from and goes to other nodes and the launcher.
+//! - `wire`: what comes from and goes to other nodes and the launcher, through `frame`, `inbox`,
+//!   `outbox` and `console`.
+//! - `observed`: what statistics need.
 
 mod console;
+mod debt;
 mod ends;
 mod frame;
+mod gate;
 mod inbox;
 mod loan;
+mod local;
+mod notice;
 mod observed;
 mod origin;
 mod outbox;
 mod requests;
-mod shortcuts;
+mod table;
 mod transfer;
 mod wire;
 
@@ -28,16 +35,17 @@ use std::sync::Arc;
 use bytes::Bytes;
 use occrun_proto::job::{NodeId, Status, Stream};
 
-use rustc_hash::FxHashMap;
-
-use crate::runtime::{LinkId, Party, Runtime};
+use crate::runtime::{LinkId, Runtime};
 use console::Console;
-use ends::Link;
-use frame::Decoder;
+use debt::{Accounts, Dependant};
+use ends::{Link, Reader, Writer};
+use frame::{Decoder, Piece};
 use origin::Origins;
 use outbox::Outbox;
+use table::Table;
 use transfer::Wake;
 
+pub use debt::TruePosition;
 pub(crate) use frame::{FrameError, MAX_MESSAGE};
 pub(crate) use loan::LoanError;
 pub use observed::LinkObserver;
@@ -88,7 +96,8 @@ pub struct Limits {
     pub reserve: u64,
     /// The most bytes under way on all the links that a node outputs on, beyond their reserves.
     pub budget: u64,
-    /// The most sites, and the most held-back acknowledgements, that one link remembers.
+    /// The most steps that one debt remembers, and the most acknowledgements that one link holds
+    /// back.
     pub history: usize,
     /// The most bytes of one console stream that the launcher may have yet to deal with.
     pub credit: u64,
@@ -122,10 +131,8 @@ pub struct Settings {
 /// All the links of one node.
 pub struct Exchange<R: Runtime> {
     settings: Settings,
-    links: FxHashMap<LinkId, Box<Link<R>>>,
-    ids: FxHashMap<LinkKey, LinkId>,
-    /// How many links this node has known. Ids come from it, so a stale id finds nothing.
-    serial: u64,
+    links: Table<R>,
+    accounts: Accounts<R>,
     /// Words that borrowed ends no longer need.
     spare_words: Vec<R::Word>,
     origins: Origins,
@@ -138,14 +145,15 @@ pub struct Exchange<R: Runtime> {
     reported: Option<Status>,
     /// Bytes that were output here and are not yet taken.
     under_way: u64,
-    /// Links that may be able to move on.
-    changed: Vec<LinkId>,
-    /// Links that owe an acknowledgement, and how many bytes it is for in all.
-    owing: Vec<LinkId>,
+    /// What may be able to move on.
+    changed: Vec<Dependant>,
+    /// Links that have something to tell their other ends, and whether a process may wait for it.
+    news: Vec<LinkId>,
+    news_is_urgent: bool,
+    /// How many bytes are taken and not yet acknowledged.
     owed_bytes: u64,
-    /// Bytes that follow an input end once its message is sent: its new node, the link, their
-    /// offset and their sender.
-    passing: Vec<(NodeId, LinkKey, Offset, NodeId, Bytes)>,
+    /// Bytes that follow an input end to its new node, once its message is sent.
+    passing: Vec<(NodeId, Piece, Bytes)>,
     wakes: Vec<Wake<R>>,
     /// How many processes and `ALT`s have been woken.
     woken: u64,
@@ -168,9 +176,8 @@ impl<R: Runtime> Exchange<R> {
     pub(crate) fn new(settings: Settings, observer: Option<Arc<dyn LinkObserver>>) -> Exchange<R> {
         Exchange {
             settings,
-            links: FxHashMap::default(),
-            ids: FxHashMap::default(),
-            serial: 0,
+            links: Table::new(),
+            accounts: Accounts::new(),
             spare_words: Vec::new(),
             origins: Origins::default(),
             console: Console::new(settings.limits.credit),
@@ -180,7 +187,8 @@ impl<R: Runtime> Exchange<R> {
             reported: None,
             under_way: 0,
             changed: Vec::new(),
-            owing: Vec::new(),
+            news: Vec::new(),
+            news_is_urgent: false,
             owed_bytes: 0,
             passing: Vec::new(),
             wakes: Vec::new(),
@@ -196,43 +204,28 @@ impl<R: Runtime> Exchange<R> {
 
     /// Whether some process waits to input from a console stream.
     fn awaits(&self, stream: Stream) -> bool {
-        let mut readers = self.links.values().filter_map(|link| link.reader.as_ref());
+        let mut readers = self.links.iter().filter_map(|link| link.reader.as_ref());
         readers.any(|reader| reader.source == Some(stream) && reader.is_awaited())
     }
 
     /// Every link of this node.
     pub fn views(&self) -> impl Iterator<Item = LinkView<'_, R>> {
-        self.links.values().map(|link| LinkView {
+        self.links.iter().map(|link| LinkView {
             key: link.key,
             word: link.word,
-            name: &link.name,
+            name: link.name(),
             is_console: link.console.is_some(),
         })
     }
 
-    /// The waiting processes that have run ahead, each with the output that it would be at if it
-    /// had not.
-    pub fn debtors(&self) -> impl Iterator<Item = (&R::Process, LinkKey, &Origin)> {
-        let waiters = self.links.values().flat_map(|link| {
-            let writer = link
-                .writer
-                .as_ref()
-                .and_then(|writer| writer.waiter.as_ref());
-            let reader = link
-                .reader
-                .as_ref()
-                .and_then(|reader| reader.waiter.as_ref());
-            writer.map(|waiter| &waiter.0).into_iter().chain(reader)
+    /// Every process that waits at a link, or to settle.
+    pub fn waiters(&self) -> impl Iterator<Item = &R::Process> {
+        let at_links = self.links.iter().flat_map(|link| {
+            let output = link.writer.as_ref().and_then(|w| w.waiter.as_ref());
+            let input = link.reader.as_ref().and_then(|r| r.waiter.as_ref());
+            output.into_iter().chain(input)
         });
-        waiters.filter_map(|process| {
-            let link = self.links.get(&LinkId(process.debt()?.0))?;
-            let writer = link.writer.as_ref().filter(|writer| !writer.is_settled())?;
-            Some((
-                process,
-                link.key,
-                self.origins.get(writer.sites.front()?.1)?,
-            ))
-        })
+        at_links.chain(self.accounts.settling())
     }
 
     /// The names of the links that are known to join this node to a peer.
@@ -241,43 +234,56 @@ impl<R: Runtime> Exchange<R> {
             Some(reader) => link.writer.is_none() && reader.sender == peer,
             None => link.writer.is_some() && link.hint.unwrap_or(link.towards_reader()) == peer,
         };
-        let links = self.links.values().map(|link| &**link).filter(joins);
-        let mut names: Vec<_> = links.map(|link| link.name.clone()).collect();
+        let links = self.links.iter().filter(joins);
+        let mut names: Vec<_> = links.map(|link| link.name().to_owned()).collect();
         names.sort();
         names
     }
 
-    /// Adds a link, and marks its word.
-    fn insert(&mut self, runtime: &R, link: Link<R>) -> LinkId {
-        let id = loop {
-            self.serial += 1;
-            if !self.links.contains_key(&LinkId(self.serial as u32)) {
-                break LinkId(self.serial as u32);
-            }
+    /// The link that a channel of this node is, which it becomes now if it is none.
+    fn make_link(&mut self, runtime: &R, word: R::Word) -> LinkId {
+        runtime.link_of(word).unwrap_or_else(|| {
+            let node = self.settings.node;
+            let mut link = Link::new(LinkKey::new(node, self.links.serial()), word);
+            link.writer = Some(Writer::at(0));
+            link.reader = Some(Reader::at(0, node, None));
+            let id = self.links.insert(link);
+            runtime.mark(word, id);
+            id
+        })
+    }
+
+    /// Gives a link its name, unless it has one. From then on the observer knows of it.
+    fn name_link(&mut self, id: LinkId, name: impl FnOnce() -> String) {
+        let Some(link) = self.links.get_mut(id).filter(|link| link.name.is_none()) else {
+            return;
         };
-        self.observer()
-            .inspect(|observer| observer.opened(id, link.key, &link.name));
-        runtime.mark(link.word, id);
-        self.ids.insert(link.key, id);
-        self.links.insert(id, Box::new(link));
-        id
+        let name = link.name.insert(name());
+        if let Some(observer) = &self.observer {
+            observer.opened(id, link.key, name);
+            (link.writer.as_ref()).inspect(|writer| observer.moved(id, true, writer.sent));
+            (link.reader.as_ref()).inspect(|reader| observer.moved(id, false, reader.released));
+        }
     }
 
     /// Removes a link, unmarks its word, and sends whatever waited on it back to that word.
     fn remove(&mut self, runtime: &R, id: LinkId) {
-        let Some(link) = self.links.remove(&id) else {
+        let Some(link) = self.links.remove(id) else {
             return;
         };
-        self.ids.remove(&link.key);
-        self.observer().inspect(|observer| observer.closed(id));
+        if let Some(observer) = self.observer().filter(|_| link.name.is_some()) {
+            observer.closed(id);
+        }
         runtime.unmark(link.word);
         if link.key.home() != self.settings.node {
             self.spare_words.push(link.word);
         }
+        if let Some(writer) = link.writer {
+            self.wakes.extend(writer.waiter.map(Wake::Retry));
+        }
         if let Some(reader) = link.reader {
             self.wakes.extend(reader.waiter.map(Wake::Retry));
-            self.wakes
-                .extend(reader.alternatives.into_iter().map(Wake::Signal));
+            (self.wakes).extend(reader.alternatives.into_iter().map(Wake::Signal));
         }
     }
 }

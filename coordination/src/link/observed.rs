@@ -3,7 +3,7 @@
 use occrun_proto::bytecode::ProcessorId;
 
 use super::{Exchange, LinkKey, LoanError};
-use crate::runtime::{LinkId, Runtime};
+use crate::runtime::{Debt, LinkId, Runtime};
 
 /// Is told of a node's links as they come and go.
 pub trait LinkObserver: Send + Sync {
@@ -13,6 +13,8 @@ pub trait LinkObserver: Send + Sync {
     fn moved(&self, id: LinkId, output: bool, offset: u64);
     /// A placement has been given an end. It shows where a link leads even if it is never used.
     fn given(&self, id: LinkId, processor: ProcessorId, output: bool);
+    /// The process with this debt has come to owe something to this link.
+    fn owes(&self, debt: Debt, id: LinkId);
     /// A link has left this node. The process that made its last transfer may not have gone on yet.
     fn closed(&self, id: LinkId);
 }
@@ -25,11 +27,9 @@ impl<R: Runtime> Exchange<R> {
         word: R::Word,
         name: impl FnOnce() -> String,
     ) -> LinkId {
-        let id = runtime.link_of(word).unwrap_or_else(|| {
-            let link = self.home_link(word, name());
-            self.insert(runtime, link)
-        });
-        if let Some(link) = self.links.get_mut(&id) {
+        let id = self.make_link(runtime, word);
+        self.name_link(id, name);
+        if let Some(link) = self.links.get_mut(id) {
             link.loans += 1;
         }
         id

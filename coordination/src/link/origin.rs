@@ -1,14 +1,14 @@
-//! Where outputs were made, to show a process that has run ahead where it would be if it had not.
+//! Where communications were made, to show a process that has run ahead where it would be if it had not.
 
 use occrun_proto::bytecode::SiteId;
 use rustc_hash::FxHashMap;
 
 use crate::runtime::Party;
 
-/// An output, and the calls that led to it.
+/// An input or output, and the calls that led to it.
 #[derive(Debug)]
 pub struct Origin {
-    /// The output.
+    /// The input or output.
     pub site: SiteId,
     /// As [`Party::callers`] gives them.
     pub callers: Vec<usize>,
@@ -27,8 +27,10 @@ pub(super) struct Origins {
 
 impl Origins {
     /// Notes where a process is.
-    pub(super) fn of(&mut self, process: &impl Party) -> Option<OriginId> {
-        let site = process.site()?;
+    pub(super) fn of(&mut self, process: &impl Party) -> OriginId {
+        let Some(site) = process.site() else {
+            return OriginId(0);
+        };
         let mix = |hash: u64, part: u64| {
             (hash ^ part)
                 .wrapping_mul(0x9E37_79B9_7F4A_7C15)
@@ -42,7 +44,7 @@ impl Origins {
                 callers: process.callers().collect(),
             });
         }
-        Some(id)
+        id
     }
 
     pub(super) fn get(&self, id: OriginId) -> Option<&Origin> {

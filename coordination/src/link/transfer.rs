@@ -1,12 +1,13 @@
-//! Moving bytes from writers to readers, and acknowledgements back.
+//! Moving a link on as far as it goes: bytes from its writer to its reader.
 
 use occrun_proto::job::Stream;
 
-use super::ends::{HeldBack, Link, Waiting, Writer};
-use super::outbox::Outbox;
-
-use super::{Exchange, Lane, Limits, Offset, RunAhead, Settings};
-use crate::runtime::{Debt, LinkId, Party, Runtime};
+use super::debt::{Dependant, Obligation};
+use super::ends::Writer;
+use super::frame::{Gate, Piece};
+use super::local::{ALLOWANCE, MAX_ALLOWANCE};
+use super::{Exchange, Lane, Offset, RunAhead};
+use crate::runtime::{LinkId, Party, Runtime};
 
 /// Something to wake. Wakes wait until the links are consistent, because the last user of a
 /// channel may free its word as soon as it runs.
@@ -17,15 +18,18 @@ pub(super) enum Wake<R: Runtime> {
 }
 
 impl<R: Runtime> Exchange<R> {
-    /// Moves every changed link on as far as it goes, then wakes what that has freed.
+    /// Moves all that has changed on as far as it goes, then wakes what that has freed.
     pub(super) fn run(&mut self, runtime: &R) {
         self.advance_changed(runtime);
         self.wake(runtime);
     }
 
     pub(super) fn advance_changed(&mut self, runtime: &R) {
-        while let Some(id) = self.changed.pop() {
-            self.advance(runtime, id);
+        while let Some(changed) = self.changed.pop() {
+            match changed {
+                Dependant::Link(id) => self.advance(runtime, id),
+                Dependant::Account(debt) => self.advance_account(debt),
+            }
         }
     }
 
@@ -41,163 +45,223 @@ impl<R: Runtime> Exchange<R> {
     }
 
     pub(super) fn advance(&mut self, runtime: &R, id: LinkId) {
-        let Some(link) = self.links.get(&id) else {
+        let Some(link) = self.links.get(id) else {
             return;
         };
         let (writes, reads) = (link.writer.is_some(), link.reader.is_some());
         let may_retire = link.loans == 0 && link.console.is_none();
-        // With both ends here, each acknowledgement may make room for more.
-        loop {
+        if writes {
+            self.pay(id);
+            self.release_output(id);
+        }
+        let is_local = writes && reads && self.links.get(id).is_some_and(|link| link.is_local());
+        if !(is_local && self.meet(id)) {
             if writes {
                 self.push(id);
+                self.release_output(id);
             }
-            if !(reads && self.serve(id)) {
-                break;
+            if reads {
+                self.release_held(id);
+                self.serve(id);
             }
         }
-        if writes {
-            self.release(id);
-        }
-        if may_retire
-            && self.links[&id]
-                .writer
-                .as_ref()
-                .is_none_or(Writer::is_settled)
-        {
+        let awaits_debtor = is_local && self.awaits_debtor(id);
+        if may_retire && !awaits_debtor && self.links.writer(id).is_none_or(Writer::is_quiet) {
             self.remove(runtime, id);
         }
     }
 
+    /// How many more bytes a writer may push.
+    pub(super) fn room(&self, writer: &Writer<R::Process>) -> usize {
+        let limits = &self.settings.limits;
+        let share = writer.sent - writer.taken + limits.budget.saturating_sub(self.under_way);
+        let limit = writer.taken + share.clamp(limits.reserve, limits.window);
+        limit.max(writer.wanted).saturating_sub(writer.sent) as usize
+    }
+
     /// Sends as much of a waiting output, or of the console's input, as the window allows.
     fn push(&mut self, id: LinkId) {
-        let Some(link) = self.links.get_mut(&id) else {
+        let Some(link) = self.links.get(id) else {
             return;
         };
-        let console = link.console.filter(|_| link.is_console_input());
-        let Some(writer) = &mut link.writer else {
+        let Some(writer) = &link.writer else {
             return;
         };
-        let room = room(writer, &self.settings.limits, self.under_way);
-        if let Some(stream) = console {
+        let room = self.room(writer);
+        if let Some(stream) = link.console.filter(|_| link.is_console_input()) {
             if stream == Stream::Keyboard && writer.wanted > writer.sent {
                 self.console.demand_keyboard();
             }
             let bytes = self.console.give(stream, room);
-            self.under_way += send(link, &bytes, &self.settings, &mut self.outbox);
+            self.send(id, None, &bytes);
             if stream == Stream::FromServer && !bytes.is_empty() {
-                self.changed.extend(self.console.link(Stream::ToServer));
+                let requests = self.console.link(Stream::ToServer);
+                self.changed.extend(requests.map(Dependant::Link));
             }
-        } else if let Some((mut process, waiting)) = writer.waiter.take() {
-            if waiting == Waiting::Output {
-                let message = process.message();
-                let part = &message[..message.len().min(room)];
-                let count = send(link, part, &self.settings, &mut self.outbox);
-                self.under_way += count;
-                process.advance(count as usize);
-            }
-            if let Some(writer) = &mut link.writer {
-                writer.waiter = Some((process, waiting));
-            }
+        } else if room > 0
+            && let Some(writer) = self.links.writer_mut(id)
+            && let Some(mut process) = writer.waiter.take_if(|process| process.remaining() > 0)
+        {
+            self.send_item(id, &mut process, room);
+            self.links.seat(id, true, process);
         }
     }
 
-    /// Gives what has come to whatever waits for it. Says whether a writer here has been told.
-    fn serve(&mut self, id: LinkId) -> bool {
-        let Some(link) = self.links.get_mut(&id) else {
-            return false;
+    /// Sends some bytes of a process's item, for which it is then in debt unless they are promised.
+    pub(super) fn send_item(&mut self, id: LinkId, process: &mut R::Process, most: usize) {
+        let gate = (self.refresh(process)).and_then(|debt| self.close_gate(id, debt));
+        let count = process.remaining().min(most);
+        self.send(id, gate, &process.message()[..count]);
+        process.advance(count);
+        let Some(link) = self.links.get_mut(id) else {
+            return;
+        };
+        let Some(writer) = &mut link.writer else {
+            return;
+        };
+        let (word, offset) = (link.word, writer.sent);
+        if process.remaining() == 0 {
+            writer.latest.add_item(process, offset);
+            writer.allowance = MAX_ALLOWANCE.min(writer.allowance + ALLOWANCE);
+        }
+        let obligation = Obligation { link: id, offset };
+        // Nothing else can have changed what is paid, or what the link waits for.
+        if writer.promised > writer.paid || writer.notice.is_some() || gate.is_some() {
+            self.pay(id);
+            if self.links.is_paid(obligation) {
+                self.refresh(process);
+                return;
+            }
+        }
+        self.incur(process, (word, true), obligation);
+    }
+
+    /// Pushes bytes from a link's writer, which is here.
+    fn send(&mut self, id: LinkId, gate: Option<Gate>, bytes: &[u8]) {
+        let Some(link) = self.links.get_mut(id).filter(|_| !bytes.is_empty()) else {
+            return;
+        };
+        let (sender, to) = (self.settings.node, link.destination(self.settings.node));
+        let Some(writer) = &mut link.writer else {
+            return;
+        };
+        let offset = writer.sent;
+        writer.sent += bytes.len() as Offset;
+        self.under_way += bytes.len() as u64;
+        if let Some(reader) = &mut link.reader {
+            reader.sender = sender;
+            gate.inspect(|&gate| reader.add_gate(offset, gate));
+            reader.inbox.insert_copy(offset, bytes);
+        } else {
+            let lane = Lane::for_backlog(writer.sent - writer.taken, self.settings.limits.reserve);
+            let piece = Piece {
+                link: link.key,
+                offset,
+                sender,
+                gate,
+            };
+            (self.outbox).put(to, lane, |frames| frames.data(piece, bytes));
+        }
+    }
+
+    /// Lets a process go on whose item has all been sent, as soon as it may.
+    fn release_output(&mut self, id: LinkId) {
+        let Some(writer) = self.links.writer_mut(id) else {
+            return;
+        };
+        let is_paid = writer.paid == writer.sent;
+        // An extended input that spans several items takes none until it has seen them all.
+        let is_wanted = writer.wanted > writer.sent;
+        let may_go_on = |process: &mut R::Process| match self.settings.run_ahead {
+            _ if process.remaining() > 0 => false,
+            RunAhead::Never => is_paid || (is_wanted && process.has_more()),
+            RunAhead::WithinMessage => is_paid || process.has_more(),
+            RunAhead::Always => true,
+        };
+        if let Some(mut process) = writer.waiter.take_if(may_go_on) {
+            self.refresh(&mut process);
+            self.wakes.push(Wake::Resume(process));
+        }
+    }
+
+    /// Gives what may be shown to whatever waits for it.
+    fn serve(&mut self, id: LinkId) {
+        let Some(link) = self.links.get_mut(id) else {
+            return;
         };
         let console = link.console.filter(|_| link.is_console_output());
         let Some(reader) = &mut link.reader else {
-            return false;
+            return;
         };
-        let before = reader.inbox.start();
-        let mut needs = None;
-        if let Some(stream) = console {
-            reader.inbox.take(|bytes| self.console.take(stream, bytes));
-        } else if let Some(process) = reader.waiter.as_mut().filter(|process| process.holds()) {
-            let end = before + process.remaining() as Offset;
-            if reader.inbox.end() >= end {
-                reader
-                    .inbox
-                    .slices()
-                    .take_while(|bytes| process.fill(bytes) > 0)
-                    .for_each(drop);
-            } else if !reader.inbox.is_empty() {
-                needs = Some(end);
+        if let Some(mut process) = reader.waiter.take() {
+            match process.holds() {
+                true => self.show(id, &mut process),
+                false => self.give(id, &mut process),
             }
-        } else if let Some(process) = &mut reader.waiter {
-            reader.inbox.take(|bytes| process.fill(bytes));
+            match process.remaining() {
+                0 => self.wakes.push(Wake::Resume(process)),
+                _ => self.links.seat(id, false, process),
+            }
+        } else if let Some(stream) = console {
+            let most = self.visible(id, None, self.settings.limits.credit as usize);
+            if let Some(reader) = self.links.reader_mut(id).filter(|_| most > 0) {
+                (reader.inbox).take(most, |bytes| self.console.take(stream, bytes));
+                self.note_taken(id, None);
+            }
+        } else if reader.alternatives.is_empty() {
+            return;
         }
-        let debt = reader.waiter.as_ref().and_then(Party::debt);
-        let finished = reader.waiter.take_if(|process| process.remaining() == 0);
-        if !reader.inbox.is_empty() {
-            self.wakes
-                .extend(reader.alternatives.drain(..).map(Wake::Signal));
-        } else if reader.source == Some(Stream::Keyboard) && reader.is_awaited() {
-            needs = Some(reader.inbox.end() + 1);
-        }
-        let taken = reader.inbox.start();
+        self.tend_waiters(id, console.is_some());
+    }
 
-        let held_back = taken > before && debt.is_some_and(|debt| self.hold_back(debt, id, taken));
-        if let Some(mut process) = finished {
-            process.set_debt(debt.filter(|_| held_back));
-            self.wakes.push(Wake::Resume(process));
+    /// Gives a plain input what there is for it.
+    fn give(&mut self, id: LinkId, process: &mut R::Process) {
+        let debt = self.refresh(process);
+        let most = self.visible(id, debt, process.remaining());
+        if let Some(reader) = self.links.reader_mut(id).filter(|_| most > 0) {
+            reader.inbox.take(most, |bytes| process.fill(bytes));
+            self.note_taken(id, debt);
         }
-        if let Some(offset) = needs {
+    }
+
+    /// Shows an extended input its bytes once they have all come, and leaves them on the link.
+    fn show(&mut self, id: LinkId, process: &mut R::Process) {
+        let length = process.remaining();
+        let shown = self.visible(id, None, length);
+        let Some(reader) = self.links.reader(id) else {
+            return;
+        };
+        if shown == length {
+            let slices = reader.inbox.slices();
+            (slices.take_while(|bytes| process.fill(bytes) > 0)).for_each(drop);
+        } else if shown > 0 {
+            self.want(id, reader.inbox.start() + length as Offset);
+        }
+    }
+
+    /// Signals the `ALT`s that may now choose a link, and asks for what its other waiters lack.
+    fn tend_waiters(&mut self, id: LinkId, is_console: bool) {
+        let Some(reader) = self.links.reader_mut(id) else {
+            return;
+        };
+        if !reader.inbox.is_empty() {
+            // An `ALT` may pass a gate that is closed to others, so it has to look for itself.
+            (self.wakes).extend(reader.alternatives.drain(..).map(Wake::Signal));
+            if is_console || reader.waiter.is_some() {
+                self.await_gate(id);
+            }
+        } else if reader.source == Some(Stream::Keyboard) && reader.is_awaited() {
+            let offset = reader.inbox.end() + 1;
             self.want(id, offset);
         }
-        taken > before && !held_back && self.acknowledge(id, taken)
-    }
-
-    /// Makes an acknowledgement wait for a debt, unless the debt is settled.
-    pub(super) fn hold_back(&mut self, debt: Debt, link: LinkId, offset: Offset) -> bool {
-        let writer = self
-            .links
-            .get_mut(&LinkId(debt.0))
-            .and_then(|link| link.writer.as_mut());
-        let Some(writer) = writer.filter(|writer| !writer.is_settled()) else {
-            return false;
-        };
-        match writer.held.back_mut() {
-            Some(last) if (last.after, last.link) == (writer.sent, link) => last.offset = offset,
-            _ => writer.held.push_back(HeldBack {
-                after: writer.sent,
-                link,
-                offset,
-            }),
+        if self.has_promise(id) {
+            self.has_news(id, true);
         }
-        true
-    }
-
-    /// Lets the writer know that the bytes before `offset` are taken: at once if it is here, which
-    /// gives true, or else with the next frames that leave.
-    pub(super) fn acknowledge(&mut self, id: LinkId, offset: Offset) -> bool {
-        let Some(link) = self.links.get_mut(&id) else {
-            return false;
-        };
-        let Some(reader) = link
-            .reader
-            .as_mut()
-            .filter(|reader| offset > reader.released)
-        else {
-            return false;
-        };
-        let news = offset - std::mem::replace(&mut reader.released, offset);
-        if let Some(writer) = &mut link.writer {
-            reader.reported = offset;
-            self.under_way -= writer.acknowledge(offset);
-            return true;
-        }
-        self.owed_bytes += news;
-        if !std::mem::replace(&mut reader.owes, true) {
-            self.owing.push(id);
-        }
-        false
     }
 
     /// Asks the writer for the bytes before `offset`, once.
     pub(super) fn want(&mut self, id: LinkId, offset: Offset) {
-        let Some(link) = self.links.get_mut(&id) else {
+        let Some(link) = self.links.get_mut(id) else {
             return;
         };
         let Some(reader) = link.reader.as_mut().filter(|reader| offset > reader.wanted) else {
@@ -206,97 +270,13 @@ impl<R: Runtime> Exchange<R> {
         reader.wanted = offset;
         if let Some(writer) = &mut link.writer {
             writer.wanted = writer.wanted.max(offset);
-            self.changed.push(id);
+            self.changed.push(Dependant::Link(id));
         } else {
-            let to = if reader.source.is_some() {
-                link.key.home()
-            } else {
-                reader.sender
+            let to = match reader.source {
+                Some(_) => link.key.home(),
+                None => reader.sender,
             };
-            self.outbox
-                .put(to, Lane::Quick, |frames| frames.wanted(link.key, offset));
+            (self.outbox).put(to, Lane::Quick, |frames| frames.wanted(link.key, offset));
         }
     }
-
-    /// Lets go of what waited for outputs that are now pushed or taken.
-    fn release(&mut self, id: LinkId) {
-        let Some(link) = self.links.get_mut(&id) else {
-            return;
-        };
-        let Some(writer) = &mut link.writer else {
-            return;
-        };
-        let settled = writer.is_settled();
-        let remembers = writer.sites.len() < self.settings.limits.history;
-        // An extended input that spans several items takes none until it has seen them all.
-        let is_wanted = writer.wanted > writer.sent;
-        let run_ahead = self.settings.run_ahead;
-        let free = writer
-            .waiter
-            .take_if(|(process, waiting)| match (*waiting, run_ahead) {
-                (Waiting::Settling, _) => settled,
-                (Waiting::Output, _) if process.remaining() > 0 => false,
-                (Waiting::Output, RunAhead::Never) => settled || (is_wanted && process.has_more()),
-                (Waiting::Output, RunAhead::WithinMessage) => settled || process.has_more(),
-                (Waiting::Output, RunAhead::Always) => settled || remembers,
-            });
-        if let Some((mut process, waiting)) = free {
-            process.set_debt((!settled).then_some(Debt(id.0)));
-            self.wakes.push(match waiting {
-                Waiting::Output => Wake::Resume(process),
-                Waiting::Settling => Wake::Retry(process),
-            });
-        }
-        if !writer.held.is_empty() {
-            self.release_held(id);
-        }
-    }
-
-    fn release_held(&mut self, id: LinkId) {
-        while let Some(writer) = self
-            .links
-            .get_mut(&id)
-            .and_then(|link| link.writer.as_mut())
-            && let Some(held) = writer.held.pop_front_if(|held| held.after <= writer.taken)
-        {
-            if self.acknowledge(held.link, held.offset) {
-                self.changed.push(held.link);
-            }
-        }
-    }
-}
-
-/// How many more bytes a writer may push, when the whole node has `under_way` bytes out.
-pub(super) fn room<P>(writer: &Writer<P>, limits: &Limits, under_way: u64) -> usize {
-    let share = writer.sent - writer.taken + limits.budget.saturating_sub(under_way);
-    let limit = writer.taken + share.clamp(limits.reserve, limits.window);
-    limit.max(writer.wanted).saturating_sub(writer.sent) as usize
-}
-
-/// Pushes bytes from a link's writer, which is here, and gives their number.
-pub(super) fn send<R: Runtime>(
-    link: &mut Link<R>,
-    bytes: &[u8],
-    settings: &Settings,
-    outbox: &mut Outbox,
-) -> u64 {
-    let to = link
-        .hint
-        .filter(|&node| node != settings.node)
-        .unwrap_or(link.towards_reader());
-    let Some(writer) = link.writer.as_mut().filter(|_| !bytes.is_empty()) else {
-        return 0;
-    };
-    let offset = writer.sent;
-    writer.sent += bytes.len() as Offset;
-    if let Some(reader) = &mut link.reader {
-        reader.sender = settings.node;
-        reader.inbox.insert_copy(offset, bytes);
-    } else {
-        let lane = Lane::for_backlog(writer.sent - writer.taken, settings.limits.reserve);
-        outbox.put(to, lane, |frames| {
-            frames.data(link.key, offset, settings.node, bytes)
-        });
-    }
-    bytes.len() as u64
 }

@@ -3,7 +3,8 @@
 use bytes::Bytes;
 use occrun_proto::job::{Credit, FromJob, Input, NodeId, Status, Stream};
 
-use super::frame::Frame;
+use super::debt::Dependant;
+use super::frame::{Frame, Piece};
 use super::{Exchange, FrameError, Lane, LinkKey, Offset};
 use crate::runtime::{LinkId, Runtime};
 
@@ -23,16 +24,11 @@ impl<R: Runtime> Exchange<R> {
         let before = bytes.len();
         let message = loop {
             match self.decoders[from.index()][lane as usize].next(bytes)? {
-                Some(Frame::Data {
-                    link,
-                    offset,
-                    sender,
-                    bytes,
-                }) => {
-                    self.data(link, offset, sender, bytes, lane)?;
-                }
-                Some(Frame::Taken { link, offset }) => self.taken(from, link, offset)?,
-                Some(Frame::Wanted { link, offset }) => self.wanted(link, offset),
+                Some(Frame::Data(piece, bytes)) => self.data(piece, bytes, lane)?,
+                Some(Frame::Taken(link, offset)) => self.taken(from, link, offset)?,
+                Some(Frame::Wanted(link, offset)) => self.wanted(link, offset),
+                Some(Frame::Cleared(link, offset)) => self.cleared(link, offset),
+                Some(Frame::Ready(link, notice)) => self.ready_noticed(link, notice),
                 Some(Frame::Message(message)) => break Some(message),
                 None => break None,
             }
@@ -43,34 +39,23 @@ impl<R: Runtime> Exchange<R> {
         Ok(message)
     }
 
-    fn data(
-        &mut self,
-        key: LinkKey,
-        offset: Offset,
-        sender: NodeId,
-        bytes: Bytes,
-        lane: Lane,
-    ) -> Result<(), FrameError> {
-        let id = self.ids.get(&key).copied();
-        let link = id.and_then(|id| self.links.get_mut(&id));
-        let onward = link
-            .as_ref()
-            .map_or(key.home(), |link| link.towards_reader());
+    fn data(&mut self, piece: Piece, bytes: Bytes, lane: Lane) -> Result<(), FrameError> {
+        let id = self.links.find(piece.link);
+        let link = id.and_then(|id| self.links.get_mut(id));
+        let onward = (link.as_ref()).map_or(piece.link.home(), |link| link.towards_reader());
         if let Some(reader) = link.and_then(|link| link.reader.as_mut()) {
-            let limit = reader
-                .wanted
-                .max(reader.inbox.start() + self.settings.limits.window);
-            let fits = offset >= reader.inbox.end() && offset + bytes.len() as Offset <= limit;
-            if !fits || sender.0 >= self.settings.nodes {
+            let limit = (reader.wanted).max(reader.inbox.start() + self.settings.limits.window);
+            let end = piece.offset + bytes.len() as Offset;
+            let fits = piece.offset >= reader.inbox.end() && end <= limit;
+            if !fits || piece.sender.0 >= self.settings.nodes {
                 return Err(FrameError::Unexpected);
             }
-            reader.sender = sender;
-            reader.inbox.insert(offset, bytes);
-            self.changed.extend(id);
+            reader.sender = piece.sender;
+            (piece.gate).inspect(|&gate| reader.add_gate(piece.offset, gate));
+            reader.inbox.insert(piece.offset, bytes);
+            self.changed.extend(id.map(Dependant::Link));
         } else if self.is_peer(onward) {
-            self.outbox.put(onward, lane, |frames| {
-                frames.data(key, offset, sender, &bytes)
-            });
+            (self.outbox).put(onward, lane, |frames| frames.data(piece, &bytes));
         } else {
             return Err(FrameError::Unexpected);
         }
@@ -79,8 +64,8 @@ impl<R: Runtime> Exchange<R> {
 
     /// An acknowledgement may be overtaken by a later one, and so find the writer gone.
     fn taken(&mut self, from: NodeId, key: LinkKey, offset: Offset) -> Result<(), FrameError> {
-        if let Some(&id) = self.ids.get(&key)
-            && let Some(link) = self.links.get_mut(&id)
+        if let Some(id) = self.links.find(key)
+            && let Some(link) = self.links.get_mut(id)
             && let Some(writer) = link.writer.as_mut().filter(|writer| offset > writer.taken)
         {
             if offset > writer.sent {
@@ -88,20 +73,17 @@ impl<R: Runtime> Exchange<R> {
             }
             self.under_way -= writer.acknowledge(offset);
             link.hint = Some(from);
-            self.changed.push(id);
+            self.changed.push(Dependant::Link(id));
         }
         Ok(())
     }
 
     fn wanted(&mut self, key: LinkKey, offset: Offset) {
-        if let Some(&id) = self.ids.get(&key)
-            && let Some(writer) = self
-                .links
-                .get_mut(&id)
-                .and_then(|link| link.writer.as_mut())
+        if let Some(id) = self.links.find(key)
+            && let Some(writer) = self.links.writer_mut(id)
         {
             writer.wanted = writer.wanted.max(offset);
-            self.changed.push(id);
+            self.changed.push(Dependant::Link(id));
         }
     }
 
@@ -111,7 +93,12 @@ impl<R: Runtime> Exchange<R> {
 
     /// Whether there is anything to send to other nodes.
     pub fn has_frames(&self) -> bool {
-        self.outbox.queued() > 0 || !self.owing.is_empty()
+        self.outbox.queued() > 0 || !self.news.is_empty()
+    }
+
+    /// Whether a process on another node may be waiting for any of that.
+    pub fn has_urgent_frames(&self) -> bool {
+        self.outbox.queued() > 0 || self.news_is_urgent
     }
 
     /// Whether enough is gathered that waiting for more would only stall the links.
@@ -125,28 +112,39 @@ impl<R: Runtime> Exchange<R> {
         self.outbox.drain(send);
     }
 
-    fn report_all(&mut self) {
-        while let Some(id) = self.owing.pop() {
-            self.report(id);
+    /// Notes that a link has something to tell its other end. It is put into frames only when they
+    /// leave, so that the latest news stands for all before it.
+    pub(super) fn has_news(&mut self, id: LinkId, is_urgent: bool) {
+        self.news_is_urgent |= is_urgent;
+        if let Some(link) = self.links.get_mut(id)
+            && !std::mem::replace(&mut link.has_news, true)
+        {
+            self.news.push(id);
         }
-        self.owed_bytes = 0;
     }
 
-    /// Queues the acknowledgement that a link owes.
-    pub(super) fn report(&mut self, id: LinkId) {
-        let Some(link) = self.links.get_mut(&id) else {
-            return;
-        };
-        let Some(reader) = &mut link.reader else {
-            return;
-        };
-        reader.owes = false;
-        if reader.reported < reader.released {
-            reader.reported = reader.released;
-            let encode =
-                |frames: &mut super::frame::Encoder| frames.taken(link.key, reader.reported);
-            self.outbox.put(reader.sender, Lane::Quick, encode);
+    fn report_all(&mut self) {
+        while let Some(id) = self.news.pop() {
+            self.report(id);
         }
+        (self.owed_bytes, self.news_is_urgent) = (0, false);
+    }
+
+    /// Queues a link's news: an acknowledgement and a notice, or the gates that have opened.
+    pub(super) fn report(&mut self, id: LinkId) {
+        let Some(link) = self.links.get_mut(id) else {
+            return;
+        };
+        link.has_news = false;
+        if let Some(reader) = link.reader.as_mut().filter(|r| r.reported < r.released) {
+            reader.reported = reader.released;
+            let (key, offset) = (link.key, reader.reported);
+            (self.outbox).put(reader.sender, Lane::Quick, |frames| {
+                frames.taken(key, offset)
+            });
+        }
+        self.report_ready(id);
+        self.report_opened(id);
     }
 
     /// Counts the launcher's `Start`, which wakes the node as a frame might.
@@ -166,7 +164,7 @@ impl<R: Runtime> Exchange<R> {
 
     fn console_changed(&mut self, runtime: &R, stream: Stream) {
         self.received += 1;
-        self.changed.extend(self.console.link(stream));
+        (self.changed).extend(self.console.link(stream).map(Dependant::Link));
         self.run(runtime);
     }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use occrun_proto::bytecode::{Direction, PlacedPar, PlacedParId, Placement, ProcessorId};
+use occrun_proto::bytecode::{Direction, PlacedParId, Placement, ProcessorId};
 use occrun_proto::job::NodeId;
 use occrun_proto::peer;
 
@@ -84,12 +84,13 @@ impl<R: Runtime> Group<R> {
     }
 
     /// The name that the `PLACED PAR` knows a channel by, such as `ring[2]`.
-    pub fn name(&self, runtime: &R, used: &Use<R::Word>) -> Option<String> {
-        Some(self.element_name(runtime.placed(self.par)?, used.element))
+    pub fn name(&self, runtime: &R, used: &Use<R::Word>) -> String {
+        self.element_name(runtime, used.element)
     }
 
-    pub(super) fn element_name(&self, code: &PlacedPar, element: peer::Element) -> String {
-        let capture = code.captures.get(element.capture as usize);
+    pub(super) fn element_name(&self, runtime: &R, element: peer::Element) -> String {
+        let code = runtime.placed(self.par);
+        let capture = code.and_then(|code| code.captures.get(element.capture as usize));
         let mut name = capture.map_or(String::new(), |capture| capture.name.clone());
         let (length, mut position) = (name.len(), element.position);
         let dimensions = self.captures.dimensions(element.capture);
@@ -113,13 +114,13 @@ impl<R: Runtime> Group<R> {
         channels
     }
 
-    pub(super) fn pack(
-        &self,
-        runtime: &R,
-        code: &PlacedPar,
-        channels: Vec<peer::Channel>,
-    ) -> peer::Launch {
-        let mut read = vec![false; code.captures.len()];
+    pub(super) fn pack(&self, runtime: &R, channels: Vec<peer::Channel>) -> peer::Launch {
+        let mut read = vec![
+            false;
+            runtime
+                .placed(self.par)
+                .map_or(0, |code| code.captures.len())
+        ];
         for &capture in self.placements(runtime).flat_map(|p| &p.values) {
             read[capture as usize] = true;
         }

@@ -15,7 +15,7 @@ use occrun_proto::peer::{self, PeerMessage, peer_message::Message};
 use prost::Message as _;
 use rustc_hash::FxHashMap;
 
-use crate::link::{Exchange, LoanError, MAX_MESSAGE};
+use crate::link::{Exchange, LinkKey, LoanError, MAX_MESSAGE};
 use crate::runtime::{Captures, Runtime, StartError, Ticket};
 pub use group::{Group, Use};
 
@@ -45,6 +45,14 @@ struct Run<Process> {
     groups: usize,
 }
 
+/// A step that moves output ends, and so waits until their links are quiet.
+enum Move<R: Runtime> {
+    /// Start the groups of a run, each on its node.
+    Launch(Vec<(NodeId, Group<R>)>),
+    /// Give back the ends of a group that has terminated.
+    Return(Group<R>),
+}
+
 /// The `PLACED PAR`s that this node's processes run, and the placements that it runs.
 pub(crate) struct Placements<R: Runtime> {
     node: NodeId,
@@ -52,6 +60,8 @@ pub(crate) struct Placements<R: Runtime> {
     serial: u64,
     runs: FxHashMap<u64, Run<R::Process>>,
     groups: FxHashMap<Ticket, Group<R>>,
+    /// Each with the links that it may still be waiting for.
+    moves: Vec<(Vec<LinkKey>, Move<R>)>,
 }
 
 impl<R: Runtime> Placements<R> {
@@ -62,6 +72,7 @@ impl<R: Runtime> Placements<R> {
             serial: ENTRY.0,
             runs: FxHashMap::default(),
             groups: FxHashMap::default(),
+            moves: Vec::new(),
         }
     }
 
@@ -96,10 +107,45 @@ impl<R: Runtime> Placements<R> {
         self.runs.insert(run, Run { process, groups });
         let (captures, parent) = (Arc::new(captures), (self.node, run));
         let group = |placements| Group::new(par, variant, placements, captures.clone(), parent);
-        let own = by_node.remove(&self.node).map(group);
-        let others = by_node.into_iter().map(|(node, list)| (node, group(list)));
-        send_groups(runtime, links, code, &others.collect::<Vec<_>>())?;
-        own.map_or(Ok(()), |group| self.start(runtime, links, group))
+        let groups = by_node.into_iter().map(|(node, list)| (node, group(list)));
+        let groups: Vec<_> = groups.collect();
+        let leaving = groups.iter().filter(|(node, _)| *node != self.node);
+        let outputs = leaving.flat_map(|(_, group)| group.uses(runtime));
+        let outputs = outputs.filter(|used| used.direction == Direction::Output);
+        let keys = outputs.filter_map(|used| links.key_of(runtime, used.word));
+        self.moves.push((keys.collect(), Move::Launch(groups)));
+        self.make_moves(runtime, links).map(drop)
+    }
+
+    /// Makes each move whose links have become quiet. Says whether there was one.
+    pub(crate) fn make_moves(
+        &mut self,
+        runtime: &R,
+        links: &mut Exchange<R>,
+    ) -> Result<bool, PlacementError> {
+        let is_due = |(keys, _): &mut (Vec<LinkKey>, _)| {
+            while keys.pop_if(|key| links.is_quiet(*key)).is_some() {}
+            keys.is_empty()
+        };
+        let due: Vec<_> = self.moves.extract_if(.., is_due).collect();
+        let any = !due.is_empty();
+        for (_, step) in due {
+            match step {
+                Move::Launch(mut groups) => {
+                    let own = groups.extract_if(.., |group| group.0 == self.node).next();
+                    send_groups(runtime, links, &groups)?;
+                    own.map_or(Ok(()), |(_, group)| self.start(runtime, links, group))?;
+                }
+                Move::Return(group) => {
+                    let ((parent, run), ends) = (group.parent, group.borrowed.iter());
+                    let loans = ends.map(|&(key, end)| links.give_back(key, end, parent));
+                    let loans = loans.collect::<Result<_, _>>()?;
+                    let finished = Message::Finished(peer::Finished { run, loans });
+                    send(runtime, links, parent, finished)?;
+                }
+            }
+        }
+        Ok(any)
     }
 
     /// Takes a message from another node.
@@ -146,10 +192,13 @@ impl<R: Runtime> Placements<R> {
         if parent == self.node {
             return self.group_finished(runtime, run);
         }
-        let loans = (group.borrowed.iter()).map(|&(key, end)| links.give_back(key, end, parent));
-        let loans = loans.collect::<Result<_, _>>()?;
-        let finished = Message::Finished(peer::Finished { run, loans });
-        send(runtime, links, parent, finished)
+        let outputs = group
+            .borrowed
+            .iter()
+            .filter(|end| end.1 == Direction::Output);
+        let keys = outputs.map(|end| end.0).collect();
+        self.moves.push((keys, Move::Return(group)));
+        self.make_moves(runtime, links).map(drop)
     }
 
     fn next_serial(&mut self) -> u64 {
@@ -191,12 +240,10 @@ fn variant_of<Word>(par: &PlacedPar, captures: &impl Captures<Word>) -> Option<u
     par.variants.iter().position(|variant| variant.key == key)
 }
 
-/// Sends each group to its node. Input ends are lent first, so that each output end leaves
-/// knowing where its input end has gone.
+/// Sends each group to its node. Each end leaves knowing where the other has gone.
 fn send_groups<R: Runtime>(
     runtime: &R,
     links: &mut Exchange<R>,
-    code: &PlacedPar,
     groups: &[(NodeId, Group<R>)],
 ) -> Result<(), PlacementError> {
     let channels = groups.iter().map(|(_, group)| group.channels(runtime));
@@ -205,15 +252,26 @@ fn send_groups<R: Runtime>(
         for ((node, group), channels) in groups.iter().zip(&mut channels) {
             for (&word, (end, channel)) in channels.iter_mut() {
                 if *end == Some(direction) {
-                    let name = || group.element_name(code, channel.elements[0]);
+                    let name = || group.element_name(runtime, channel.elements[0]);
                     channel.loan = Some(links.lend(runtime, word, direction, *node, name)?);
                 }
             }
         }
     }
+    let mut writers = BTreeMap::new();
+    for ((node, _), channels) in groups.iter().zip(&channels) {
+        let outputs = (channels.iter()).filter(|(_, (end, _))| *end == Some(Direction::Output));
+        writers.extend(outputs.map(|(&word, _)| (word, node.0)));
+    }
     for ((node, group), channels) in groups.iter().zip(channels) {
-        let channels = channels.into_values().map(|(_, channel)| channel).collect();
-        let launch = Message::Launch(group.pack(runtime, code, channels));
+        let channels = channels.into_iter().map(|(word, (_, mut channel))| {
+            if let Some(loan) = channel.loan.as_mut().filter(|loan| !loan.output) {
+                loan.other_end = writers.get(&word).copied().or(loan.other_end);
+            }
+            channel
+        });
+        let channels = channels.collect();
+        let launch = Message::Launch(group.pack(runtime, channels));
         send(runtime, links, *node, launch)?;
     }
     Ok(())

@@ -26,7 +26,7 @@ pub(super) fn pin_channels<R: Runtime>(
     }
     let between_processors = channels.into_iter().filter(|(_, uses)| !is_private(uses));
     let pin = |(word, uses): (R::Word, Vec<Use<R::Word>>)| {
-        let name = || group.name(runtime, &uses[0]).unwrap_or_default();
+        let name = || group.name(runtime, &uses[0]);
         let id = links.pin(runtime, word, name);
         for used in &uses {
             let output = used.direction == Direction::Output;

@@ -5,12 +5,13 @@ use std::collections::{BTreeSet, VecDeque};
 use std::rc::Rc;
 
 use fastrand::Rng;
+use occrun_proto::acceptance::Clause;
 use occrun_proto::bytecode::{ErrorMode, Failure, FaultKind, PlacedParId, SiteId};
 use occrun_proto::job::{self, NodeId, Snapshot};
 
 use super::code::Code;
-use super::process::{Item, Kind, Process, Totals};
-use super::program::{KEYBOARD, Op, Program, Protocol, RoleId, SCALARS};
+use super::process::{Item, Kind, Process, Totals, scalar};
+use super::program::{KEYBOARD, Op, Program, Protocol, RoleId, SCALARS, byte};
 use super::reference::{Deed, Reference};
 use super::scheduler::{Scheduler, Scope, Task, Word};
 use crate::link::{Limits, RunAhead, Settings};
@@ -162,11 +163,15 @@ impl<'a> Interpreter<'a> {
         process.position = role.position;
         match program.roles[id].get(role.position) {
             Some(&Op::Output(channel)) => self.transfer(node, process, channel, true),
-            Some(&Op::Input(channel)) => self.transfer(node, process, channel, false),
-            Some(&Op::Refuse(channel)) if !has_refused => {
+            Some(&Op::Input(channel)) => {
+                self.expect(node, id, channel, None);
                 self.transfer(node, process, channel, false);
-                let taken = self.rng.usize(1..=SCALARS.len());
-                self.role(id).items.truncate(taken);
+            }
+            Some(&Op::Refuse(channel)) if !has_refused => {
+                let refused = self.rng.usize(..SCALARS.len());
+                self.expect(node, id, channel, Some(refused));
+                self.transfer(node, process, channel, false);
+                self.role(id).items.truncate(refused + 1);
             }
             Some(&Op::Peek(channel)) => {
                 role.items.push_back(Item {
@@ -180,11 +185,44 @@ impl<'a> Interpreter<'a> {
                 role.is_busy = true;
                 self.nodes[node].vm.retry(process);
             }
+            // Some are like a `PRI ALT`, which settles first.
+            Some(Op::Alternation(guards))
+                if process.debt.is_some() && !role.position.is_multiple_of(4) =>
+            {
+                match self.nodes[node].protocols.links.alternate(process) {
+                    Step::Done(process) => self.alternate(node, process, guards),
+                    step => self.after(node, step),
+                }
+            }
             _ if process.debt.is_some() => self.settle(node, process),
             visible => {
                 self.check_visible(id);
                 self.do_visible(node, process, visible);
             }
+        }
+    }
+
+    /// Says what an input of a variant protocol accepts: the next message, unless it refuses one
+    /// of that message's scalars.
+    fn expect(&mut self, node: usize, role: RoleId, channel: usize, refused: Option<usize>) {
+        let word = self.role(role).scope[&channel];
+        let SimulatedNode { vm, protocols } = &mut self.nodes[node];
+        if let (Protocol::Variant(_), Some(link)) =
+            (self.program.protocols[channel], vm.link_of(word))
+        {
+            let start = self.totals.borrow().input[channel];
+            let bytes: Vec<_> = (start..start + 5).map(|at| byte(channel, at)).collect();
+            let tag = Some(bytes[0] + u8::from(refused == Some(0)));
+            let most = scalar(&bytes[1..]) as u32 - u32::from(refused == Some(1));
+            let clauses = [
+                Clause::Admit(tag),
+                Clause::Limit {
+                    tag,
+                    position: 1,
+                    most,
+                },
+            ];
+            protocols.links.expect(link, &clauses.map(Clause::to_bits));
         }
     }
 
@@ -199,11 +237,15 @@ impl<'a> Interpreter<'a> {
                 (length > 0).then_some(length)
             })),
         };
+        let is_variant = matches!(self.program.protocols[channel], Protocol::Variant(_));
         let role = self.role(process.role);
         for (position, &length) in (1..).zip(&lengths) {
             let more = position < lengths.len();
             let kind = match output {
-                true => Kind::Output { more },
+                true => Kind::Output {
+                    more,
+                    is_scalar: is_variant && more,
+                },
                 false => Kind::Input { hold: false },
             };
             role.items.push_back(Item {
@@ -216,20 +258,15 @@ impl<'a> Interpreter<'a> {
         self.nodes[node].vm.retry(process);
     }
 
-    fn communicate(&mut self, node: usize, word: usize, mut process: Process) {
+    fn communicate(&mut self, node: usize, word: usize, process: Process) {
         let SimulatedNode { vm, protocols } = &mut self.nodes[node];
         let links = &mut protocols.links;
-        // A worker takes the shortcut only when nothing else wants it.
-        let shortcut = vm.link_of(word).filter(|_| self.rng.bool());
-        let is_done = shortcut.is_some_and(|link| match process.is_output() {
-            true => links.output_at_once(link, &mut process),
-            false => links.input_at_once(link, &mut process),
-        });
+        let outputs = process.is_output();
         let step = match vm.link_of(word) {
-            _ if is_done => Step::Done(process),
-            Some(link) if process.is_output() => links.output(vm, link, process),
-            Some(link) => links.input(vm, link, process),
-            None if process.debt.is_some() => links.settle(process),
+            Some(link) => links.communicate(vm, (link, outputs), process),
+            None if process.debt.is_some() => {
+                links.communicate_locally(vm, (word, outputs), process)
+            }
             None => return vm.rendezvous(word, process),
         };
         self.after(node, step);
@@ -330,7 +367,7 @@ impl<'a> Interpreter<'a> {
         let mut open: Vec<_> = guards.iter().filter(|c| !role.served.contains(c)).collect();
         self.rng.shuffle(&mut open);
         let is_ready = |channel: &&&usize| match vm.link_of(role.scope[channel]) {
-            Some(link) => links.ready(vm, link),
+            Some(link) => links.ready(vm, link, process.debt),
             None => vm.look(role.scope[channel], |w| matches!(w, Word::Waiting(_))),
         };
         if let Some(&&channel) = open.iter().find(is_ready) {
@@ -344,12 +381,15 @@ impl<'a> Interpreter<'a> {
         let enable = |channel: &usize| {
             let (word, link) = (role.scope[channel], vm.link_of(role.scope[channel]));
             match link {
-                Some(link) => assert!(links.enable(vm, link, id).is_none()),
+                Some(link) => (links.enable(vm, (link, process.debt), id))
+                    .into_iter()
+                    .for_each(|role| vm.signal(role)),
                 None => drop(vm.replace(word, Word::Alternative(id))),
             }
             (word, link)
         };
-        role.alternation = Some((process, open.into_iter().map(enable).collect()));
+        let enabled = open.into_iter().map(enable).collect();
+        role.alternation = Some((process, enabled));
     }
 
     fn end_alternation(&mut self, node: usize, role: RoleId) {
@@ -378,10 +418,13 @@ impl<'a> Interpreter<'a> {
         let processes = here
             .filter(|(_, role)| role.node == node)
             .map(|(id, role)| {
-                let debt = links.debtors().find(|debtor| debtor.0.role == id);
+                let alternating = role.alternation.as_ref().map(|waiting| &waiting.0);
+                let process =
+                    alternating.or_else(|| links.waiters().find(|other| other.role == id));
+                let debt = process.and_then(|process| links.true_position(process.debt?));
                 job::Process {
                     processor: Some(id as i32),
-                    site: debt.map_or(role.position as u32, |debt| debt.2.site.0),
+                    site: debt.map_or(role.position as u32, |debt| debt.origin.site.0),
                     ..Default::default()
                 }
             });

@@ -27,7 +27,7 @@ pub(super) struct Item {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Kind {
-    Output { more: bool },
+    Output { more: bool, is_scalar: bool },
     Input { hold: bool },
 }
 
@@ -77,6 +77,10 @@ impl Process {
     }
 }
 
+pub(super) fn scalar(bytes: &[u8]) -> u64 {
+    (bytes.iter().rev()).fold(0, |value, &byte| value << 8 | u64::from(byte))
+}
+
 impl Party for Process {
     type Id = RoleId;
 
@@ -101,7 +105,7 @@ impl Party for Process {
     }
 
     fn has_more(&self) -> bool {
-        (self.item).is_some_and(|item| item.kind == Kind::Output { more: true })
+        (self.item).is_some_and(|item| matches!(item.kind, Kind::Output { more: true, .. }))
     }
 
     fn holds(&self) -> bool {
@@ -114,6 +118,17 @@ impl Party for Process {
 
     fn message(&self) -> &[u8] {
         &self.bytes[self.done..]
+    }
+
+    fn scalar(&self) -> Option<u64> {
+        let is_scalar = matches!(
+            self.item?.kind,
+            Kind::Output {
+                is_scalar: true,
+                ..
+            }
+        );
+        is_scalar.then(|| scalar(&self.bytes))
     }
 
     fn advance(&mut self, bytes: usize) {

@@ -10,7 +10,7 @@ pub use quic::{DialError, Dialled, PROTOCOL, dial, port_is_closed};
 pub(crate) use quic::{bind, listen};
 
 /// What a launcher and a node must agree on: the release, and the revision of its messages.
-pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "+p1");
+pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "+p2");
 
 /// The port of a daemon whose address names none.
 pub const DEFAULT_PORT: u16 = 7400;

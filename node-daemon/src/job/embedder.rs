@@ -8,7 +8,8 @@ use occrun_coordination::runtime;
 use occrun_proto::bytecode::{Failure, PlacedParId};
 use occrun_proto::job::FromJob;
 use occrun_vm::{
-    Alternative, AlternativeId, Captures, Embedder, LinkId, Machine, Poll, Process, Step, Ticket,
+    Alternative, AlternativeId, Captures, Channel, Debt, Embedder, LinkId, Machine, Poll, Process,
+    Step, Ticket,
 };
 use ref_cast::RefCast;
 
@@ -108,7 +109,10 @@ impl Node {
         let now = has_frames
             && match haste {
                 Haste::Now => true,
-                Haste::IfComputing => protocols.links.frames_are_due() || flush_policy.spend(),
+                Haste::IfComputing => {
+                    protocols.links.frames_are_due()
+                        || (protocols.links.has_urgent_frames() && flush_policy.spend())
+                }
                 Haste::No => protocols.links.frames_are_due(),
             };
         drop(state);
@@ -169,42 +173,78 @@ fn id(link: LinkId) -> runtime::LinkId {
 // never used again once the machine's threads have been joined. They drop the captures of a
 // `PLACED PAR` before they resume its process.
 unsafe impl Embedder for Node {
-    fn at_once(&self, link: LinkId, process: &mut Process, outputs: bool) -> bool {
+    fn at_once(
+        &self,
+        machine: &Machine,
+        link: LinkId,
+        outputs: bool,
+        process: &mut Process,
+    ) -> bool {
         let (haste, process) = (Haste::after(process), VmProcess::ref_cast_mut(process));
+        let vm = Vm::ref_cast(machine);
         self.act(|protocols| {
-            let done = match outputs {
-                true => protocols.links.output_at_once(id(link), process),
-                false => protocols.links.input_at_once(id(link), process),
-            };
+            let done = protocols
+                .links
+                .transfer_at_once(vm, (id(link), outputs), process);
             (done, if done { haste } else { Haste::No })
         })
     }
 
-    fn output(&self, machine: &Machine, link: LinkId, process: Process) -> Step {
+    fn communicate(
+        &self,
+        machine: &Machine,
+        link: LinkId,
+        outputs: bool,
+        process: Process,
+    ) -> Step {
         self.request(machine, Haste::after(&process), |protocols, vm| {
-            protocols.links.output(vm, id(link), VmProcess(process))
+            protocols
+                .links
+                .communicate(vm, (id(link), outputs), VmProcess(process))
         })
     }
 
-    fn input(&self, machine: &Machine, link: LinkId, process: Process) -> Step {
-        self.request(machine, Haste::IfComputing, |protocols, vm| {
-            protocols.links.input(vm, id(link), VmProcess(process))
+    fn communicate_locally(
+        &self,
+        machine: &Machine,
+        channel: Channel,
+        outputs: bool,
+        process: Process,
+    ) -> Step {
+        self.request(machine, Haste::No, |protocols, vm| {
+            protocols
+                .links
+                .communicate_locally(vm, (channel, outputs), VmProcess(process))
         })
     }
 
-    fn ready(&self, machine: &Machine, link: LinkId) -> bool {
-        let vm = Vm::ref_cast(machine);
-        self.act(|protocols| (protocols.links.ready(vm, id(link)), Haste::No))
+    fn expect(&self, link: LinkId, acceptance: &[u64]) {
+        lock(&self.state)
+            .protocols
+            .links
+            .expect(id(link), acceptance);
+    }
+
+    fn alternate(&self, machine: &Machine, process: Process) -> Step {
+        self.request(machine, Haste::No, |protocols, _| {
+            protocols.links.alternate(VmProcess(process))
+        })
+    }
+
+    fn ready(&self, machine: &Machine, link: LinkId, debt: Option<Debt>) -> bool {
+        let (vm, debt) = (Vm::ref_cast(machine), vm::debt(debt));
+        self.act(|protocols| (protocols.links.ready(vm, id(link), debt), Haste::No))
     }
 
     fn enable(
         &self,
         machine: &Machine,
         link: LinkId,
+        debt: Option<Debt>,
         alternative: Alternative,
     ) -> Option<Alternative> {
-        let vm = Vm::ref_cast(machine);
-        self.act(|protocols| (protocols.links.enable(vm, id(link), alternative), Haste::No))
+        let (vm, guard) = (Vm::ref_cast(machine), (id(link), vm::debt(debt)));
+        self.act(|protocols| (protocols.links.enable(vm, guard, alternative), Haste::No))
     }
 
     fn disable(&self, _: &Machine, link: LinkId, alt: AlternativeId) -> Option<Alternative> {

@@ -115,8 +115,9 @@ impl Network {
                 // What is owed rides with whatever the processes send, unless they compute first.
                 let mut state = lock(&node.state);
                 let links = &state.protocols.links;
-                let at_once =
-                    links.has_frames() && (links.frames_are_due() || state.flush_policy.spend());
+                let at_once = links.has_frames()
+                    && (links.frames_are_due()
+                        || (links.has_urgent_frames() && state.flush_policy.spend()));
                 drop(state);
                 if at_once {
                     driver.flush(node);

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::mem::discriminant;
 
-use occrun_coordination::link::{LinkKey, Origin};
+use occrun_coordination::link::{LinkKey, TruePosition};
 use occrun_coordination::runtime::Party;
 use occrun_proto::bytecode::Direction;
 use occrun_proto::job::{self, Activity, Crowd, HeldEnd, NodeId, Snapshot};
@@ -12,7 +12,7 @@ use ref_cast::RefCast;
 use rustc_hash::FxHashMap;
 
 use super::embedder::{Node, Protocols, lock};
-use super::vm::Vm;
+use super::vm::{self, Vm};
 
 /// The most processes, and ends, that are listed one by one. The rest are counted in crowds.
 const MAX_LISTED: usize = 20_000;
@@ -35,7 +35,7 @@ pub(super) fn snapshot(id: NodeId, node: &Node, machine: &Machine) -> Snapshot {
             names
                 .given
                 .entry(key)
-                .or_insert_with(|| group.name(vm, &used).unwrap_or_default());
+                .or_insert_with(|| group.name(vm, &used));
             let (output, processor) = (used.direction == Direction::Output, used.processor.0);
             snapshot.ends.push(HeldEnd {
                 key,
@@ -54,25 +54,27 @@ pub(super) fn snapshot(id: NodeId, node: &Node, machine: &Machine) -> Snapshot {
         .map(|link| names.describe(link.word))
         .collect();
 
-    let debts: HashMap<ProcessId, (LinkKey, &Origin)> = state
-        .links
-        .debtors()
-        .map(|(process, key, origin)| (process.id(), (key, origin)))
-        .collect();
+    let waiters = state.links.waiters();
+    let debts: HashMap<ProcessId, _> = waiters.map(|it| (it.id(), it.debt())).collect();
     let mut crowds: FxHashMap<_, (usize, Crowd)> = FxHashMap::default();
     for view in &seen.processes {
-        let debt = debts.get(&view.id);
-        let site = debt.map(|debt| debt.1.site).or(view.site);
+        let debt = match view.state {
+            State::Alternation { debt, .. } => vm::debt(debt),
+            _ => debts.get(&view.id).copied().flatten(),
+        };
+        let position = debt.and_then(|debt| state.links.true_position(debt));
+        let position = position.as_ref();
+        let site = position.map(|position| position.origin.site).or(view.site);
         let (listed, crowd) = crowds.entry((site, discriminant(&view.state))).or_default();
         if snapshot.processes.len() < MAX_LISTED || *listed < ALWAYS_LISTED {
             snapshot
                 .processes
-                .extend(describe(machine, view, debt, &names));
+                .extend(describe(machine, view, position, &names));
             *listed += 1;
         } else {
             crowd.count += 1;
             if crowd.sample.is_none() {
-                crowd.sample = describe(machine, view, debt, &names);
+                crowd.sample = describe(machine, view, position, &names);
             }
         }
     }
@@ -85,7 +87,7 @@ pub(super) fn snapshot(id: NodeId, node: &Node, machine: &Machine) -> Snapshot {
 fn describe(
     machine: &Machine,
     view: &ProcessView,
-    debt: Option<&(LinkKey, &Origin)>,
+    position: Option<&TruePosition<'_, Channel>>,
     names: &Names<'_>,
 ) -> Option<job::Process> {
     let path = view.path.iter().map(|step| job::Step {
@@ -98,10 +100,19 @@ fn describe(
         processor: view.processor.map(|id| id.0),
         ..Default::default()
     };
-    if let Some(&(key, origin)) = debt {
-        process.set_activity(Activity::Output);
+    if let Some(&TruePosition {
+        origin,
+        word,
+        is_output,
+    }) = position
+    {
+        process.set_activity(if is_output {
+            Activity::Output
+        } else {
+            Activity::Input
+        });
         process.site = origin.site.0;
-        // Since that output it may have left a call or entered one, but never a `PAR`.
+        // Since then it may have left a call or entered one, but never a `PAR`.
         let branch = process.path.iter().rposition(|step| step.branch.is_some());
         process.path.truncate(branch.map_or(0, |branch| branch + 1));
         let calls = origin.callers.iter().rev().skip(process.path.len());
@@ -110,9 +121,7 @@ fn describe(
             site: site.0,
             ..Default::default()
         }));
-        process
-            .channels
-            .extend(names.words.get(&key).map(|&word| names.describe(word)));
+        process.channels.push(names.describe(word));
         return Some(process);
     }
     let (activity, channels) = match &view.state {
@@ -140,7 +149,6 @@ struct Names<'a> {
     /// In order of address.
     declared: &'a [DeclaredChannels],
     links: HashMap<Channel, LinkKey>,
-    words: HashMap<LinkKey, Channel>,
     /// The names that placements know channels by, for those declared on other nodes.
     given: HashMap<u64, String>,
 }
@@ -152,7 +160,6 @@ impl<'a> Names<'a> {
             node,
             declared,
             links: links().map(|link| (link.word, link.key)).collect(),
-            words: links().map(|link| (link.key, link.word)).collect(),
             given: links().map(|link| (link.key.0, link.name.into())).collect(),
         }
     }

@@ -30,6 +30,10 @@ pub(super) fn step(step: Step<VmProcess>) -> Result<vm::Step, VmProcess> {
     }
 }
 
+pub(super) fn debt(debt: Option<vm::Debt>) -> Option<Debt> {
+    debt.map(|debt| Debt(debt.0))
+}
+
 fn start_error(error: vm::StartError) -> StartError {
     StartError(error.to_string())
 }
@@ -50,7 +54,7 @@ impl Party for VmProcess {
     }
 
     fn debt(&self) -> Option<Debt> {
-        self.0.debt().map(|debt| Debt(debt.0))
+        debt(self.0.debt())
     }
 
     fn set_debt(&mut self, debt: Option<Debt>) {
@@ -71,6 +75,10 @@ impl Party for VmProcess {
 
     fn message(&self) -> &[u8] {
         self.0.message()
+    }
+
+    fn scalar(&self) -> Option<u64> {
+        self.0.scalar()
     }
 
     fn advance(&mut self, bytes: usize) {

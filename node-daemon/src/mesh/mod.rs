@@ -33,7 +33,7 @@ use socket::Datagram;
 pub(crate) use socket::Socket;
 
 /// The ALPN name. It changes with the layout of frames.
-const PROTOCOL: &[u8] = b"occrun-link/1";
+const PROTOCOL: &[u8] = b"occrun-link/2";
 
 /// How many batches of datagrams are received before the links and the processes get a turn.
 const BATCHES: usize = 2;

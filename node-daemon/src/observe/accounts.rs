@@ -1,7 +1,7 @@
 //! Totals, and bounded lists of events.
 
 use occrun_proto::bytecode::ProcessorId;
-use occrun_proto::observe::{EndTotals, Observation, Occupation, ProcessorTotals};
+use occrun_proto::observe::{Doer, EndTotals, Observation, Occupation, ProcessorTotals};
 
 /// How many more events of one kind may be reported. The first ones are kept, so that a trace is
 /// complete up to a known time.
@@ -107,7 +107,7 @@ pub(super) struct LinkAccount {
     /// The time and offset at which a message began that has more items to come.
     pub(super) message: Option<(u64, u64)>,
     /// The latest output, which is where a process that has run ahead of it really waits.
-    pub(super) output_site: Option<u32>,
+    pub(super) outputter: Option<Doer>,
 }
 
 impl LinkAccount {

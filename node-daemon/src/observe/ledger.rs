@@ -9,7 +9,7 @@ use occrun_proto::job::NodeId;
 use occrun_proto::observe::{
     Doer, LinkTotals, Observation, Occupation, Packer, SiteTotals, Transfer, Wait,
 };
-use occrun_vm::{LinkId, ProcessId, Question, Tracer, Want};
+use occrun_vm::{Debt, LinkId, ProcessId, Question, Tracer, Want};
 use rustc_hash::FxHashMap;
 
 use super::accounts::{Allowance, LinkAccount, ProcessorAccount};
@@ -28,6 +28,8 @@ struct Books {
     processors: FxHashMap<Option<ProcessorId>, ProcessorAccount>,
     sites: FxHashMap<(Option<ProcessorId>, Option<u32>, Occupation), u64>,
     links: FxHashMap<LinkId, LinkAccount>,
+    /// The link that each debt was last added to.
+    debts: FxHashMap<Debt, LinkId>,
     /// None unless each event is kept.
     events: Option<Events>,
 }
@@ -51,7 +53,7 @@ struct Waiter {
     other_links: Vec<LinkId>,
     /// The size of the item that it transfers, and whether that ends a message.
     item: Option<(u64, bool)>,
-    debt: Option<LinkId>,
+    debt: Option<Debt>,
     since: u64,
     /// The time up to which its wait is in the totals.
     counted: u64,
@@ -66,6 +68,7 @@ impl Ledger {
             processors: FxHashMap::default(),
             sites: FxHashMap::default(),
             links: FxHashMap::default(),
+            debts: FxHashMap::default(),
             events: most_events.map(|most| Events {
                 waits: Packer::default(),
                 transfers: Packer::default(),
@@ -136,6 +139,10 @@ impl LinkObserver for Ledger {
         }
     }
 
+    fn owes(&self, debt: runtime::Debt, id: runtime::LinkId) {
+        self.books().debts.insert(Debt(debt.0), LinkId(id.0));
+    }
+
     fn closed(&self, id: runtime::LinkId) {
         if let Some(link) = self.books().links.get_mut(&LinkId(id.0)) {
             link.closed = true;
@@ -167,9 +174,17 @@ impl Books {
 
     /// Makes a wait one for the outputs that the process has run ahead of.
     fn blame_debt(&self, waiter: &mut Waiter) {
-        if let Some(link) = waiter.debt.and_then(|id| self.links.get(&id)) {
-            (waiter.occupation, waiter.link) = (Occupation::Output, waiter.debt);
-            waiter.site = link.output_site;
+        let owed = waiter.debt.and_then(|debt| self.debts.get(&debt).copied());
+        if let Some(link) = owed.and_then(|id| self.links.get(&id)) {
+            (waiter.occupation, waiter.link) = (Occupation::Output, None);
+            waiter.other_links.clear();
+            // A debt may have spread from another processor.
+            if let Some(doer) = link
+                .outputter
+                .filter(|it| it.processor == waiter.doer().processor)
+            {
+                (waiter.link, waiter.site) = (owed, doer.site);
+            }
         }
     }
 
@@ -217,7 +232,7 @@ impl Books {
         end.count += u64::from(last);
         let (time, offset, after) = if output {
             let (time, offset) = *(link.message).get_or_insert((waiter.since, link.output_offset));
-            link.output_site = waiter.site;
+            link.outputter = Some(waiter.doer());
             link.output_offset += bytes;
             link.message.take_if(|_| last)?;
             (time, offset, link.output_offset)
@@ -274,7 +289,7 @@ impl Waiter {
             link,
             other_links,
             item,
-            debt: question.debt.map(|debt| LinkId(debt.0)),
+            debt: question.debt,
             since: now,
             counted: now,
         }
@@ -292,6 +307,11 @@ impl Tracer for Ledger {
 
     fn asked(&self, now: u64, question: Question<'_>) {
         let (mut waiter, mut books) = (Waiter::new(now, question), self.books());
+        // A channel within a processor is a link for a moment if a process in debt waits on it.
+        let mut links = waiter.link.iter().chain(&waiter.other_links);
+        if waiter.link.is_some() && !links.any(|id| books.links.contains_key(id)) {
+            return;
+        }
         if matches!(question.want, Want::Settlement) {
             books.blame_debt(&mut waiter);
         }

@@ -41,6 +41,7 @@ impl Instruction {
             | I::Now { .. }
             | I::Delay { .. }
             | I::AltStart { .. }
+            | I::Settle { .. }
             | I::Par { .. }
             | I::PlacedPar { .. }
             | I::MemoryMap { .. } => Blocking::Sometimes,
@@ -62,6 +63,8 @@ impl Instruction {
             | I::Constant { .. }
             | I::Intrinsic { .. }
             | I::Ready { .. }
+            | I::IsLink { .. }
+            | I::Expect { .. }
             | I::Enable { .. }
             | I::EnableTimer { .. } => Blocking::Never,
         }

@@ -130,8 +130,24 @@ pub enum Instruction {
     Now { to: Reg, site: SiteId },
     /// Waits until the clock is `AFTER` the `I32` in `until`.
     Delay { until: Reg, site: SiteId },
-    /// Begins an `ALT`.
-    AltStart { site: SiteId },
+    /// Begins an `ALT`. With `runs_ahead` it may choose any guard that is ready, whenever it looks,
+    /// so a process in debt need not settle first.
+    AltStart {
+        #[serde(default)]
+        runs_ahead: bool,
+        site: SiteId,
+    },
+    /// Waits until every output that the process has run ahead of is certain to be taken.
+    Settle { site: SiteId },
+    /// Whether the channel is a link at the moment, as an `I8` of 0 or 1.
+    IsLink { to: Reg, channel: Reg },
+    /// Promises that the next inputs on the channel take whole any message that an
+    /// [`acceptance`](crate::acceptance) accepts. It has `clauses` words, at an aligned address.
+    Expect {
+        channel: Reg,
+        address: Reg,
+        clauses: u8,
+    },
     /// Whether an output waits on the channel, as an `I8` of 0 or 1.
     Ready { to: Reg, channel: Reg },
     /// Adds a channel to those that the next `AltWait` waits for.
@@ -293,6 +309,7 @@ macro_rules! for_each_read {
             | I::Load { address: a, .. }
             | I::Input { channel: a, .. }
             | I::Ready { channel: a, .. }
+            | I::IsLink { channel: a, .. }
             | I::Enable { channel: a }
             | I::Delay { until: a, .. }
             | I::EnableTimer { until: a }
@@ -308,6 +325,11 @@ macro_rules! for_each_read {
             }
             | I::Store {
                 value: a,
+                address: b,
+                ..
+            }
+            | I::Expect {
+                channel: a,
                 address: b,
                 ..
             }
@@ -361,6 +383,7 @@ macro_rules! for_each_read {
             | I::Constant { .. }
             | I::Now { .. }
             | I::AltStart { .. }
+            | I::Settle { .. }
             | I::AltWait { .. }
             | I::Yield { .. }
             | I::MemoryMap { .. } => {}
@@ -389,6 +412,7 @@ macro_rules! writes {
             | I::Input { to, .. }
             | I::Now { to, .. }
             | I::Ready { to, .. }
+            | I::IsLink { to, .. }
             | I::MemoryMap { to, .. } => $one(to),
             I::Call { results, .. } => results,
             _ => Default::default(),
@@ -413,7 +437,8 @@ macro_rules! site {
             | I::InputBytes { site, .. }
             | I::Now { site, .. }
             | I::Delay { site, .. }
-            | I::AltStart { site }
+            | I::AltStart { site, .. }
+            | I::Settle { site }
             | I::AltWait { site }
             | I::Par { site, .. }
             | I::PlacedPar { site, .. }

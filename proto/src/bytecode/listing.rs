@@ -110,7 +110,13 @@ impl Display for Instruction {
             I::InputBytes { hold, .. } => write!(f, "InputBytes{}", flag(hold, " hold")),
             I::Now { .. } => write!(f, "Now"),
             I::Delay { .. } => write!(f, "Delay"),
-            I::AltStart { .. } => write!(f, "AltStart"),
+            I::AltStart {
+                runs_ahead: false, ..
+            } => write!(f, "AltStart"),
+            I::AltStart { .. } => write!(f, "AltStart ahead"),
+            I::Settle { .. } => write!(f, "Settle"),
+            I::IsLink { .. } => write!(f, "IsLink"),
+            I::Expect { clauses, .. } => write!(f, "Expect {clauses}"),
             I::Ready { .. } => write!(f, "Ready"),
             I::Enable { .. } => write!(f, "Enable"),
             I::EnableTimer { .. } => write!(f, "EnableTimer"),

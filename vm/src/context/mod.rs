@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU8, AtomicU32};
 
-use crate::channel::LinkId;
+use crate::channel::{Debt, LinkId};
 use crate::frame::Frame;
 use crate::run_queue::RunQueue;
 use stack::Yielder;
@@ -15,9 +15,10 @@ use stack::Yielder;
 /// What `Context::within` holds outside every loop that never blocks.
 pub(crate) const NO_LOOP: u32 = u32::MAX;
 
-/// Answers native code when an `ALT` tests a guard that is a link.
-pub(crate) trait LinkGuards {
-    fn is_ready(&self, link: LinkId) -> bool;
+/// What native code asks of links without leaving its stack.
+pub(crate) trait Links {
+    fn is_ready(&self, link: LinkId, debt: Option<Debt>) -> bool;
+    fn expect(&self, link: LinkId, acceptance: &[u64]);
 }
 
 /// One worker's context. Only its own thread touches it, but for the atomics, and for a snapshot
@@ -50,7 +51,9 @@ pub(crate) struct Local {
     /// The result of a helper whose calling convention has none.
     pub(crate) answer: u64,
     pub(crate) guards: Guards,
-    pub(crate) links: Option<NonNull<dyn LinkGuards>>,
+    pub(crate) links: Option<NonNull<dyn Links>>,
+    /// The debt of the process that runs.
+    pub(crate) debt: Option<Debt>,
     pub(crate) yielder: *const Yielder,
     /// Processes that have used up a timeslice. They run when the queue is empty, and in between.
     pub(crate) hogs: VecDeque<Frame>,
@@ -109,6 +112,7 @@ impl Context {
                 answer: 0,
                 guards: Guards::default(),
                 links: None,
+                debt: None,
                 yielder: std::ptr::null(),
                 hogs: VecDeque::new(),
             }),

@@ -58,6 +58,9 @@ pub(crate) enum Request {
     },
     Now,
     Delay,
+    /// It wants only to have no debt.
+    Settle,
+    /// It begins an `ALT` that it may make in debt.
     AltStart,
     AltWait,
     Par(Par),
@@ -71,6 +74,15 @@ pub(crate) enum Request {
 impl Request {
     pub(crate) fn is_communication(&self) -> bool {
         matches!(self, Request::Output { .. } | Request::Input { .. })
+    }
+
+    /// Whether a process may make it without settling first.
+    pub(crate) fn is_allowed_in_debt(&self) -> bool {
+        self.is_communication()
+            || matches!(
+                self,
+                Request::AltStart | Request::AltWait | Request::MemoryMap
+            )
     }
 }
 

@@ -105,9 +105,11 @@ impl Translator<'_, '_> {
                     next,
                 );
             }
-            I::AltStart { .. } => {
-                let nothing = self.word(0);
-                self.store_frame(nothing, self.unit.patience);
+            I::AltStart { .. } | I::Settle { .. } => {
+                if matches!(instruction, I::AltStart { .. }) {
+                    let nothing = self.word(0);
+                    self.store_frame(nothing, self.unit.patience);
+                }
                 let slow = self.mode();
                 self.seldom(slow, true, |this| {
                     this.request(next);
@@ -362,6 +364,25 @@ impl Translator<'_, '_> {
         let tag = self.builder.use_var(tag);
         let output = self.builder.ins().band_imm_u(tag, OUTPUT_TAG as i64);
         self.builder.ins().icmp_imm_u(IntCC::NotEqual, output, 0)
+    }
+
+    pub(super) fn is_link(&mut self, channel: Reg) -> Value {
+        let channel = self.read(channel);
+        let word = self.get(I64, channel, 0);
+        let link = self.builder.ins().band_imm_u(word, LINK_TAG as i64);
+        self.builder.ins().icmp_imm_u(IntCC::NotEqual, link, 0)
+    }
+
+    pub(super) fn expect(&mut self, channel: Reg, address: Reg, clauses: u8) {
+        let (channel, address) = (self.read(channel), self.read(address));
+        let word = self.get(I64, channel, 0);
+        let link = self.builder.ins().band_imm_u(word, LINK_TAG as i64);
+        self.seldom(link, true, |this| {
+            let count = this.word(u64::from(clauses) << 56);
+            let word = this.builder.ins().bor(word, count);
+            this.call_rare(this.symbols.stubs.expect, word, address);
+            true
+        });
     }
 
     pub(super) fn enable_channel(&mut self, channel: Reg) {

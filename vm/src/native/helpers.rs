@@ -39,9 +39,22 @@ unsafe extern "C" fn poll(context: *const Context, safepoint: u64, base: u64) ->
 unsafe extern "C" fn link_ready(context: *const Context, word: u64, _: u64) -> *const Context {
     // SAFETY: native code passes its context, whose machine outlives it.
     unsafe {
-        let links = (*context).local().links.map(|links| links.as_ref());
-        let ready = links.is_some_and(|links| links.is_ready(LinkId((word >> 3) as u32)));
+        let Local { links, debt, .. } = *(*context).local();
+        let links = links.map(|links| links.as_ref());
+        let ready = links.is_some_and(|links| links.is_ready(LinkId((word >> 3) as u32), debt));
         (*context).local().answer = ready.into();
+    }
+    context
+}
+
+/// `word` is a link's channel word, with the number of clauses in its top byte.
+unsafe extern "C" fn expect(context: *const Context, word: u64, address: u64) -> *const Context {
+    // SAFETY: native code passes its context, and the address of that many clauses.
+    unsafe {
+        let acceptance = std::slice::from_raw_parts(address as *const u64, (word >> 56) as usize);
+        if let Some(links) = (*context).local().links {
+            (links.as_ref()).expect(LinkId((word >> 3) as u32), acceptance);
+        }
     }
     context
 }
@@ -126,6 +139,7 @@ pub(super) struct Stubs {
     pub(super) task: FuncId,
     pub(super) poll: FuncId,
     pub(super) link_ready: FuncId,
+    pub(super) expect: FuncId,
     pub(super) grow_guards: FuncId,
 }
 
@@ -175,6 +189,7 @@ impl Stubs {
             task,
             poll: rare(poll)?,
             link_ready: rare(link_ready)?,
+            expect: rare(expect)?,
             grow_guards: rare(grow_guards)?,
         })
     }

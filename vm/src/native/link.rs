@@ -130,7 +130,11 @@ fn point(layout: &Layout, id: UnitId, segment: SegmentId) -> Option<Point> {
         ),
         I::Now { site, .. } => (Request::Now, site),
         I::Delay { site, .. } => (Request::Delay, site),
-        I::AltStart { site } => (Request::AltStart, site),
+        I::AltStart {
+            runs_ahead: true,
+            site,
+        } => (Request::AltStart, site),
+        I::AltStart { site, .. } | I::Settle { site } => (Request::Settle, site),
         I::AltWait { site } => (Request::AltWait, site),
         I::PlacedPar { par, site, .. } => (Request::PlacedPar(*par), site),
         I::Yield { site } => (Request::Yield, site),

@@ -24,6 +24,7 @@ fn may_go_on(instruction: &Instruction) -> bool {
             | I::OutputBytes { .. }
             | I::InputBytes { .. }
             | I::AltStart { .. }
+            | I::Settle { .. }
     )
 }
 

@@ -414,6 +414,11 @@ impl Translator<'_, '_> {
             } => {
                 self.call_plain(*function, arguments, results, *site);
             }
+            I::Expect {
+                channel,
+                address,
+                clauses,
+            } => self.expect(*channel, *address, *clauses),
             I::Enable { channel } => self.enable_channel(*channel),
             I::EnableTimer { until } => self.enable_timer(*until),
             _ => {
@@ -458,6 +463,7 @@ impl Translator<'_, '_> {
                 offset,
             } => self.load(to, address, offset),
             I::Ready { channel, .. } => self.ready(channel),
+            I::IsLink { channel, .. } => self.is_link(channel),
             I::Select {
                 condition,
                 then,

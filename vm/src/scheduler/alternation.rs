@@ -6,7 +6,7 @@ use super::timers::{TimerKey, Wakeup};
 use crate::frame::{Frame, Header};
 use crate::rendezvous::{self, Access, Enabled};
 use crate::signals::Signals;
-use crate::{Channel, LinkId, Machine};
+use crate::{Channel, Debt, LinkId, Machine};
 
 /// One guard's right to wake a waiting `ALT`. It must be signalled or given back.
 #[derive(Debug)]
@@ -47,6 +47,7 @@ pub(crate) struct Alternation {
     channels: Vec<Channel>,
     links: Vec<(Channel, LinkId)>,
     timer: Option<TimerKey>,
+    pub(crate) debt: Option<Debt>,
 }
 
 impl Alternation {
@@ -57,6 +58,7 @@ impl Alternation {
             channels: Vec::new(),
             links: Vec::new(),
             timer: None,
+            debt: None,
         })
     }
 
@@ -65,11 +67,11 @@ impl Alternation {
         mut self: Box<Self>,
         machine: &Machine,
         access: Access,
-        process: Frame,
+        (process, debt): (Frame, Option<Debt>),
         guards: &[Channel],
         deadline: Option<u64>,
     ) -> Option<Box<Alternation>> {
-        self.header.up = process.address();
+        (self.header.up, self.debt) = (process.address(), debt);
         let this = Box::into_raw(self);
         let address = this as usize;
         process.set_data(address as u64);
@@ -90,7 +92,7 @@ impl Alternation {
                 Enabled::Link(link) => {
                     if machine
                         .embedder
-                        .enable(machine, LinkId(link), Alternative(address))
+                        .enable(machine, LinkId(link), debt, Alternative(address))
                         .is_some()
                     {
                         return true;
@@ -144,6 +146,7 @@ impl Alternation {
         State::Alternation {
             channels,
             timer: this.timer.is_some(),
+            debt: this.debt,
         }
     }
 }

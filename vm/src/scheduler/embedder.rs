@@ -2,7 +2,7 @@
 
 use occrun_proto::bytecode::{Failure, PlacedParId};
 
-use crate::{Alternative, AlternativeId, Captures, LinkId, Machine, Process};
+use crate::{Alternative, AlternativeId, Captures, Channel, Debt, LinkId, Machine, Process};
 
 /// The embedder's number for a process that it started.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -39,18 +39,42 @@ pub enum Poll {
 /// the machine that handed them over. They must go back to that machine only, and must not be used
 /// once it is dropped. Captures must not be used once their process has been resumed.
 pub unsafe trait Embedder: Send + Sync {
-    /// A process outputs [`Process::message`] on a link.
-    fn output(&self, machine: &Machine, link: LinkId, process: Process) -> Step;
-
-    /// A process inputs from a link, and is done once [`Process::fill`] has given it all its bytes.
-    fn input(&self, machine: &Machine, link: LinkId, process: Process) -> Step;
+    /// A process outputs [`Process::message`] on a link, or inputs from it until
+    /// [`Process::fill`] has given it all its bytes.
+    fn communicate(&self, machine: &Machine, link: LinkId, outputs: bool, process: Process)
+    -> Step;
 
     /// Does a whole output or input if that takes no wait, and says whether it did. It is only a
     /// quicker way to [`Step::Done`].
-    fn at_once(&self, link: LinkId, process: &mut Process, outputs: bool) -> bool;
+    fn at_once(
+        &self,
+        machine: &Machine,
+        link: LinkId,
+        outputs: bool,
+        process: &mut Process,
+    ) -> bool;
 
-    /// Whether an output waits on a link. If the link has just been unmarked, the answer is no.
-    fn ready(&self, machine: &Machine, link: LinkId) -> bool;
+    /// A process with a debt inputs or outputs on a channel that is no link. Make it one, or have
+    /// the process settle.
+    fn communicate_locally(
+        &self,
+        machine: &Machine,
+        channel: Channel,
+        outputs: bool,
+        process: Process,
+    ) -> Step;
+
+    /// The next inputs on a link take whole any message that this
+    /// [acceptance](occrun_proto::acceptance) accepts.
+    fn expect(&self, link: LinkId, acceptance: &[u64]);
+
+    /// A process with a debt is about to scan the guards of a plain `ALT`, or to wait on them. It
+    /// may if it is done. Otherwise have it settle.
+    fn alternate(&self, machine: &Machine, process: Process) -> Step;
+
+    /// Whether an `ALT` with this debt may choose a link. If the link has just been unmarked, the
+    /// answer is no.
+    fn ready(&self, machine: &Machine, link: LinkId, debt: Option<Debt>) -> bool;
 
     /// An `ALT` waits on a link. Keep the alternative for [`Machine::signal`], or give it back if
     /// the link is ready or no longer marked.
@@ -58,6 +82,7 @@ pub unsafe trait Embedder: Send + Sync {
         &self,
         machine: &Machine,
         link: LinkId,
+        debt: Option<Debt>,
         alternative: Alternative,
     ) -> Option<Alternative>;
 
@@ -65,8 +90,8 @@ pub unsafe trait Embedder: Send + Sync {
     /// signalled; in that case the worker spins until it is.
     fn disable(&self, machine: &Machine, link: LinkId, id: AlternativeId) -> Option<Alternative>;
 
-    /// A process with a debt is about to do something visible. When its outputs have been taken,
-    /// clear its debt and retry it.
+    /// A process with a debt is about to do something visible. Retry it when some of the debt is
+    /// paid, and clear the debt if all is.
     fn settle(&self, machine: &Machine, process: Process) -> Step;
 
     /// A process runs a `PLACED PAR`, and is done when all the placements have terminated. The

@@ -16,7 +16,7 @@ use super::task;
 use super::timers::Timers;
 use super::worker::Worker;
 use crate::context::stack::Stacks;
-use crate::context::{Context, LinkGuards};
+use crate::context::{Context, Links};
 use crate::frame::{Frame, Tag};
 use crate::native::{Code, LoadError};
 use crate::pool::{Bell, Pool};
@@ -26,7 +26,7 @@ use crate::run_queue::Batch;
 use crate::sync::lock;
 use crate::workspace::Workspace;
 use crate::{
-    Alternative, Captures, Channel, Embedder, LinkId, Process, StartError, Ticket, Tracer,
+    Alternative, Captures, Channel, Debt, Embedder, LinkId, Process, StartError, Ticket, Tracer,
 };
 
 /// How to run an image.
@@ -364,9 +364,13 @@ impl Machine {
     }
 }
 
-impl LinkGuards for Machine {
-    fn is_ready(&self, link: LinkId) -> bool {
-        self.embedder.ready(self, link)
+impl Links for Machine {
+    fn is_ready(&self, link: LinkId, debt: Option<Debt>) -> bool {
+        self.embedder.ready(self, link, debt)
+    }
+
+    fn expect(&self, link: LinkId, acceptance: &[u64]) {
+        self.embedder.expect(link, acceptance);
     }
 }
 

@@ -21,7 +21,7 @@ impl Worker<'_> {
             return self.fail(process);
         };
         let frame = process.frame;
-        if process.debt.is_some() && !self.may_run_ahead(&process) {
+        if process.debt.is_some() && !point.request.is_allowed_in_debt() {
             return self.settle(process);
         }
         match &point.request {
@@ -72,19 +72,14 @@ impl Worker<'_> {
                 self.terminate(frame);
                 return None;
             }
-            Request::AltStart | Request::Par(_) | Request::Start | Request::Call { .. } => {}
+            Request::AltStart if process.debt.is_some() => return self.alternate(process),
+            Request::Settle
+            | Request::AltStart
+            | Request::Par(_)
+            | Request::Start
+            | Request::Call { .. } => {}
         }
         Some(process.done())
-    }
-
-    fn may_run_ahead(&self, process: &Process) -> bool {
-        match process.channel() {
-            Some(channel) => channel.marked().is_some() || process.remaining() == 0,
-            None => matches!(
-                process.point().map(|point| &point.request),
-                Some(Request::MemoryMap)
-            ),
-        }
     }
 
     fn communicate(&mut self, mut process: Process, me: Word, word: bool) -> Option<Process> {
@@ -97,8 +92,15 @@ impl Worker<'_> {
         while word || frame.transfer().bytes > 0 {
             let arrival = match (process.debt, Word::load(channel)) {
                 (_, Word::Link(link)) => Arrival::Link(link),
-                // The link has been unmarked since `serve` looked.
-                (Some(_), _) => return Some(process),
+                (Some(_), _) => {
+                    let step = (machine.embedder).communicate_locally(
+                        machine,
+                        frame.channel(),
+                        outputs,
+                        process,
+                    );
+                    return self.take_back(step);
+                }
                 (None, _) => rendezvous::arrive(channel, me, self.access),
             };
             let partner = match arrival {
@@ -111,9 +113,10 @@ impl Worker<'_> {
                 Arrival::Link(link) => {
                     let link = LinkId(link);
                     let want = |process: &Process| Want::transfer(link, process, outputs);
-                    return self.hand_over(process, want, |process| match outputs {
-                        true => machine.embedder.output(machine, link, process),
-                        false => machine.embedder.input(machine, link, process),
+                    return self.hand_over(process, want, |process| {
+                        machine
+                            .embedder
+                            .communicate(machine, link, outputs, process)
                     });
                 }
                 Arrival::Clash => return self.invalid(process, FaultKind::ChannelShared),
@@ -144,7 +147,7 @@ impl Worker<'_> {
         Some(process.done())
     }
 
-    fn wait_for_guards(&mut self, process: Process) -> Option<Process> {
+    fn wait_for_guards(&mut self, mut process: Process) -> Option<Process> {
         let machine = self.machine;
         let mut channels = std::mem::take(&mut self.guards);
         let (mut deadline, mut due) = (None::<u64>, false);
@@ -158,13 +161,28 @@ impl Worker<'_> {
                 due = true;
             }
         }
+        if process.debt.is_some() {
+            // If it must settle, it scans its guards again afterwards.
+            let action = std::mem::replace(&mut process.action, Action::Continue);
+            let Some(allowed) = self.alternate(process) else {
+                self.guards = channels;
+                return None;
+            };
+            process = Process::new(allowed.frame, action, allowed.debt);
+        }
         let next = if due {
             Some(process.done())
         } else {
             self.ask_guards(&process, &channels, deadline.is_some());
             let spare = self.spare_alternation.take();
             let alternation = spare.unwrap_or_else(|| Alternation::new(machine));
-            let ready = alternation.wait(machine, self.access, process.frame, &channels, deadline);
+            let ready = alternation.wait(
+                machine,
+                self.access,
+                (process.frame, process.debt),
+                &channels,
+                deadline,
+            );
             ready.map(|alternation| self.end_alternation(alternation))
         };
         self.guards = channels;
@@ -174,8 +192,9 @@ impl Worker<'_> {
     pub(crate) fn end_alternation(&mut self, mut alternation: Box<Alternation>) -> Process {
         let frame = alternation.end(self.machine, self.access);
         self.machine.answer(frame, true);
+        let process = Process::new(frame, Action::Continue, alternation.debt);
         self.spare_alternation = Some(alternation);
-        Process::new(frame, Action::Continue, None)
+        process
     }
 
     fn start_branches(&mut self, parent: Frame, par: &Par) {

@@ -10,7 +10,7 @@ use crate::frame::Frame;
 use crate::native::{Point, Request};
 use crate::run_queue::Batch;
 use crate::sync::lock;
-use crate::{Channel, Machine, ProcessId, Ticket};
+use crate::{Channel, Debt, Machine, ProcessId, Ticket};
 
 /// The processes and channels of a machine at one moment.
 #[derive(Clone, Debug, Default)]
@@ -62,6 +62,8 @@ pub enum State {
         channels: Vec<Channel>,
         /// Whether a timer is enabled too.
         timer: bool,
+        /// The debt that it waits in.
+        debt: Option<Debt>,
     },
     /// It waits for a time.
     Delay,

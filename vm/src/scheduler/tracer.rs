@@ -158,13 +158,23 @@ impl Worker<'_> {
         embedder: impl FnOnce(Process) -> Step,
     ) -> Option<Process> {
         self.ask(&process, want);
-        let (process, done) = match embedder(process) {
+        self.take_back(embedder(process))
+    }
+
+    pub(crate) fn take_back(&self, step: Step) -> Option<Process> {
+        let (process, done) = match step {
             Step::Done(process) => (process.done(), true),
             Step::Retry(process) => (process, false),
             Step::Held => return None,
         };
         self.machine.answer(process.frame, done);
         Some(process)
+    }
+
+    /// Asks whether a process in debt may go on with its `ALT`. If not, it settles.
+    pub(crate) fn alternate(&self, process: Process) -> Option<Process> {
+        let alternate = |process| self.machine.embedder.alternate(self.machine, process);
+        self.hand_over(process, |_| Want::Settlement, alternate)
     }
 
     /// Has the embedder hold a process until its debt is settled.

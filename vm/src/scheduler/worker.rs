@@ -245,6 +245,7 @@ impl<'m> Worker<'m> {
         if self.context.slow.load(Ordering::Relaxed) != u8::from(slow) {
             self.context.slow.store(slow.into(), Ordering::Relaxed);
         }
+        self.local().debt = debt;
         let start = sampling.then(Instant::now);
         let began = (machine.recorder.is_some()).then(|| self.begin_run(within));
         let mut exit = stack.run(self.context, frame.address());
@@ -319,10 +320,14 @@ impl<'m> Worker<'m> {
         let link = frame.channel().marked()?;
         let outputs = matches!(point.request, Request::Output { .. });
         let mut process = Process::new(frame, Action::Request(point.into()), *debt);
-        if !self.machine.embedder.at_once(link, &mut process, outputs) {
+        if !self
+            .machine
+            .embedder
+            .at_once(self.machine, link, outputs, &mut process)
+        {
             return None;
         }
-        *debt = process.debt;
+        (*debt, self.local().debt) = (process.debt, process.debt);
         if debt.is_some() {
             self.context.slow.store(1, Ordering::Relaxed);
         }

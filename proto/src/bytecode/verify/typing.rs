@@ -169,9 +169,14 @@ impl Typing<'_> {
             I::Now { to: time, .. }
             | I::Delay { until: time, .. }
             | I::EnableTimer { until: time } => self.are(&[time], &[I32]),
-            I::Ready { to, channel } => self.are(&[to, channel], &[I8, I64]),
+            I::Expect {
+                channel, address, ..
+            } => self.are(&[channel, address], &[I64, I64]),
+            I::Ready { to, channel } | I::IsLink { to, channel } => {
+                self.are(&[to, channel], &[I8, I64])
+            }
             I::Enable { channel } => self.are(&[channel], &[I64]),
-            I::AltStart { .. } | I::AltWait { .. } | I::Yield { .. } => Ok(()),
+            I::AltStart { .. } | I::Settle { .. } | I::AltWait { .. } | I::Yield { .. } => Ok(()),
             I::Par { ref branches, .. } => branches.iter().try_for_each(|b| self.branch(b)),
             I::PlacedPar { par, captures, .. } => {
                 require(self.image.placed.contains_key(&par), "no such PLACED PAR")?;

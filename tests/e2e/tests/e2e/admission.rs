@@ -146,7 +146,7 @@ async fn a_client_without_the_key_gets_nothing() {
 /// Another job has a key of its own, and its launcher has the cluster's. Neither opens a link.
 #[tokio::test]
 async fn one_job_cannot_join_the_links_of_another() {
-    const LINKS: &[u8] = b"occrun-link/1";
+    const LINKS: &[u8] = b"occrun-link/2";
     const UNKNOWN_KEY: u8 = 48;
     let cluster = Cluster::new(2, &[]);
     let mut job = cluster.ticker(&[]);
