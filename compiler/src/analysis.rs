@@ -1,14 +1,15 @@
 //! The passes between the checked tree and lowering: usage, aliases and placement.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
+use std::sync::Arc;
 
 use occrun_proto::bytecode::Network;
 
 use crate::ownership::Parts;
 use crate::placement::{self, NetworkBuilder, PlacedPar};
-use crate::tree::{ParId, Program};
+use crate::tree::{ParId, Program, Protocol, Type};
 use crate::usage::obligation::Question;
-use crate::usage::{self, Findings, OverlapChecks};
+use crate::usage::{self, Findings, OverlapChecks, SharedCode};
 use crate::{Diagnostic, limits};
 
 /// What lowering needs to know of a program that obeys appendix E.
@@ -22,8 +23,12 @@ pub struct Analysis {
     pub(crate) ownership: Parts,
     /// The alias rules that only a run can check.
     pub overlaps: OverlapChecks,
-    /// Whether no option or pragma lets parallel processes share anything.
+    /// Whether no option lets parallel processes share anything. A pragma may: see `sharing`.
     pub usage_checked: bool,
+    /// The code that a pragma or an allocation lets share something.
+    pub(crate) sharing: SharedCode,
+    /// The protocols of the channels that may be links.
+    pub(crate) link_protocols: HashSet<Arc<Protocol>>,
     /// They do not stop the program from compiling.
     pub warnings: Vec<Diagnostic>,
 }
@@ -47,18 +52,29 @@ pub fn analyse(program: &mut Program) -> Result<Analysis, Vec<Diagnostic>> {
     findings
         .warnings
         .sort_by_key(|warning| warning.labels[0].span);
-    let exempt = program
-        .names
-        .iter()
-        .any(|name| name.shared || name.permit_aliases);
     Ok(Analysis {
         ownership: Parts::new(program, &findings.record, &placed, &findings.environment),
+        sharing: SharedCode::of(program, &placed),
+        link_protocols: link_protocols(program, &placed),
         placed,
         network,
         overlaps: findings.overlaps,
-        usage_checked: program.checks.usage && program.checks.alias && !exempt,
+        usage_checked: program.checks.usage && program.checks.alias,
         warnings: findings.warnings,
     })
+}
+
+/// Only a channel that a placement takes from outside can have its ends on two nodes.
+fn link_protocols(
+    program: &Program,
+    placed: &BTreeMap<ParId, PlacedPar>,
+) -> HashSet<Arc<Protocol>> {
+    let captures = placed.values().flat_map(|par| &par.captures);
+    let protocols = captures.filter_map(|&name| match program[name].ty.base() {
+        Type::Channel(protocol) => Some(protocol.clone()),
+        _ => None,
+    });
+    protocols.collect()
 }
 
 impl Findings {

@@ -197,8 +197,8 @@ fn whatever_is_stored_is_in_the_schema_of_this_version() {
     }
 }
 
-/// Whether a line of the schema is of an instruction that the compiler does not emit yet.
-fn is_unemitted(line: &str) -> bool {
+/// Whether a line of the schema is of an instruction that version 1 lacks.
+fn is_new_in_version_2(line: &str) -> bool {
     let names = ["Settle", "IsLink", "Expect"];
     (names.iter()).any(|name| line.starts_with(&format!("Instruction::{name}")))
 }
@@ -207,22 +207,24 @@ fn is_unemitted(line: &str) -> bool {
 #[test]
 fn each_form_that_can_gain_a_field_is_in_a_sample() {
     let missing = unsampled(FORMAT_VERSION, 2..=FORMAT_VERSION, |line| {
-        line.contains('.') && !is_unemitted(line)
+        line.contains('.')
     });
     assert!(missing.is_empty(), "{missing:?}");
 }
 
-/// Version 2 has the instructions of version 1. No compiler has emitted the one that is missing.
+/// No compiler has emitted the one that is missing.
 #[test]
 fn the_samples_of_versions_1_and_2_use_every_instruction() {
     let kinds =
         "Instruction Terminator Intrinsic UnaryOp BinaryOp CheckedOp Comparison Conversion Type";
     let is_code = |line: &str| {
         let mut kinds = kinds.split(' ');
-        kinds.any(|kind| line.starts_with(&format!("{kind}::"))) && !is_unemitted(line)
+        kinds.any(|kind| line.starts_with(&format!("{kind}::")))
     };
     for version in [1, 2] {
-        let missing = unsampled(2, version..=version, is_code);
+        let missing = unsampled(2, version..=version, |line| {
+            is_code(line) && (version > 1 || !is_new_in_version_2(line))
+        });
         assert_eq!(
             Vec::from_iter(missing),
             ["BinaryOp::ShiftRightSigned"],

@@ -38,6 +38,8 @@ pub(crate) struct Procedure {
     pub(crate) name: String,
     /// Declared `INLINE`.
     pub(crate) inline: bool,
+    /// It touches a name that parallel processes may share.
+    pub(crate) shared: bool,
     pub(crate) parameters: Vec<Value>,
     pub(crate) results: Vec<Type>,
     pub(crate) locals: u64,

@@ -32,7 +32,8 @@ fn has_priority(alternative: &Alternative) -> bool {
 impl Lowering<'_> {
     pub(super) fn alt(&mut self, priority: bool, alternatives: &[Alternative], span: Span) {
         // Which guard a `PRI ALT` takes depends on when it looks.
-        let runs_ahead = !priority && !alternatives.iter().any(has_priority);
+        let is_prioritised = priority || alternatives.iter().any(has_priority);
+        let runs_ahead = !is_prioritised && !self.analysis.sharing.contains(span);
         self.wait_for(span, runs_ahead, |this, pass| {
             alternatives
                 .iter()

@@ -19,6 +19,9 @@ pub(super) struct Channel<'a> {
     protocol: &'a Protocol,
     /// Scalars travel as bytes, since the other end may cut the message differently.
     untyped: bool,
+    /// A shared name could show when an input happens. So the input neither promises nor takes on
+    /// a debt, and its sender waits until the whole message is stored.
+    is_exact: bool,
     span: Span,
     site: SiteId,
 }
@@ -34,7 +37,7 @@ enum Held {
 
 impl<'a> Channel<'a> {
     /// What the protocol says of an item, unless it is `ANY`.
-    fn item(&self, tag: Option<Tag>, position: usize) -> Option<&'a tree::Type> {
+    pub(super) fn item(&self, tag: Option<Tag>, position: usize) -> Option<&'a tree::Type> {
         let items = match (self.protocol, tag) {
             (Protocol::Sequential(items), _) => items,
             (Protocol::Variant(variants), Some(tag)) => &variants.get(usize::from(tag.0))?.items,
@@ -57,6 +60,7 @@ impl Lowering<'_> {
             word: self.word(&place),
             protocol,
             untyped,
+            is_exact: !self.analysis.placed.is_empty() && self.analysis.sharing.contains(span),
             span,
             site: self.site(span),
         }
@@ -184,6 +188,14 @@ impl Lowering<'_> {
         match input {
             Input::Channel { channel, .. } | Input::Variant { channel, .. } => {
                 let channel = self.channel(channel, span);
+                let may_be_link = self.analysis.link_protocols.contains(channel.protocol);
+                if may_be_link
+                    && self.analysis.usage_checked
+                    && !channel.untyped
+                    && !channel.is_exact
+                {
+                    self.expect(channel, input);
+                }
                 self.message(channel, input);
             }
             Input::Time { timer, target } => {
@@ -267,12 +279,21 @@ impl Lowering<'_> {
         items: &[InputItem],
         during: Option<&Process>,
     ) {
+        let has_bytes = |&position: &usize| {
+            let size = channel.item(tag, position).and_then(tree::Type::size);
+            matches!(items[position], InputItem::Counted { .. }) || size != Some(0)
+        };
+        // An untyped message may be any number of outputs, so there is no last one to hold.
+        let last_held = match during {
+            Some(_) => items.len().checked_sub(1),
+            None if channel.is_exact && !channel.untyped => (0..items.len()).rfind(has_bytes),
+            None => None,
+        };
         for (position, item) in items.iter().enumerate() {
-            let during = during.filter(|_| position + 1 == items.len());
-            let held =
-                self.input_item(channel, item, channel.item(tag, position), during.is_some());
-            if let Some(during) = during {
-                self.process(during);
+            let hold = last_held == Some(position);
+            let held = self.input_item(channel, item, channel.item(tag, position), hold);
+            if hold {
+                during.into_iter().for_each(|during| self.process(during));
                 self.release(channel, held);
             }
         }
@@ -317,7 +338,7 @@ impl Lowering<'_> {
             self.receive_bytes(channel, address, bytes, hold);
             return self.code.load(ty, address);
         }
-        if hold {
+        if hold || channel.is_exact {
             self.await_output(word, channel.span);
         }
         self.code.define(ty, |to| Instruction::Input {
@@ -329,8 +350,11 @@ impl Lowering<'_> {
     }
 
     fn receive_bytes(&mut self, channel: Channel<'_>, address: Value, bytes: Value, hold: bool) {
-        if hold && self.code.as_int(bytes) != Some(0) {
+        if hold || channel.is_exact {
+            let ready = self.code.begin();
+            self.code.jump_unless(bytes, ready);
             self.await_output(channel.word, channel.span);
+            self.code.end(Shape::Block);
         }
         let Channel {
             word: channel,
@@ -347,7 +371,8 @@ impl Lowering<'_> {
     }
 
     /// Takes a held transfer again, which lets its sender go on.
-    fn release(&mut self, channel: Channel<'_>, held: Held) {
+    fn release(&mut self, mut channel: Channel<'_>, held: Held) {
+        channel.is_exact = false;
         match held {
             Held::Scalar(ty) => _ = self.receive(channel, ty, false),
             Held::Bytes(bytes) => {

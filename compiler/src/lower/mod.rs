@@ -3,6 +3,7 @@
 //! Each routine, each branch of a `PAR` and each placement becomes a procedure, and comes after
 //! all the procedures that it calls or starts.
 
+mod acceptance;
 mod alternation;
 mod arithmetic;
 mod call;
@@ -14,6 +15,7 @@ mod expression;
 mod parallel;
 mod placed;
 mod process;
+mod settle;
 mod specification;
 mod starts;
 mod workspace;
@@ -83,6 +85,7 @@ pub(crate) fn lower(
         lowering.routine(RoutineId(id as u32));
     }
     lowering.entry();
+    lowering.insert_settlements();
     if lowering.errors.is_empty() {
         Ok(lowering.output)
     } else {
@@ -181,6 +184,7 @@ impl Lowering<'_> {
         let (locals, channels) = replace(&mut self.workspace, outer.2).finish();
         self.output.procedures.push(Procedure {
             name,
+            shared: self.analysis.sharing.reaches(span),
             results,
             locals,
             channels,

@@ -87,6 +87,7 @@ impl<'a> Rewriter<'a> {
         };
         let movable = !extent.forks && procedure.channels.is_empty();
         movable
+            && (self.source.procedure.shared || !procedure.shared)
             && extent.size <= limit
             && procedure.locals <= MOST_LOCALS
             && !callee.outline.is_too_tangled()

@@ -35,17 +35,13 @@ pub(crate) fn optimise(
     sites: &mut Vec<Site>,
 ) -> Vec<Option<Procedure>> {
     let mut calls = vec![0; procedures.len()];
-    let mut uses_memory_map = false;
     for procedure in &procedures {
-        for_each_instruction(procedure, |instruction| match instruction {
-            Instruction::Call { function, .. } => calls[function.index()] += 1,
-            Instruction::MemoryMap { .. } => uses_memory_map = true,
-            _ => {}
+        for_each_instruction(procedure, |instruction| {
+            if let Instruction::Call { function, .. } = instruction {
+                calls[function.index()] += 1;
+            }
         });
     }
-    // Then no other process can see what a process stores before it next communicates.
-    let private =
-        image.usage_checked && !uses_memory_map || image.error_mode == ErrorMode::Undefined;
 
     let mut callees: Vec<Callee> = Vec::new();
     for (mut procedure, calls) in procedures.into_iter().zip(calls) {
@@ -74,6 +70,9 @@ pub(crate) fn optimise(
         if !outline.is_too_tangled() {
             procedure = rewrite(&procedure, &outline, Stage::Hoist, sites);
             prune::prune(&mut procedure);
+            // Then no other process can see what this one stores before it next communicates.
+            let private = image.usage_checked && !procedure.shared
+                || image.error_mode == ErrorMode::Undefined;
             if private {
                 vector::vectorise(&mut procedure);
             }

@@ -70,6 +70,7 @@ pub(super) fn rewrite<'a>(
     Procedure {
         name: procedure.name.clone(),
         inline: procedure.inline,
+        shared: procedure.shared,
         results: procedure.results.clone(),
         locals: rewriter.locals,
         channels: procedure.channels.clone(),

@@ -1,6 +1,7 @@
 //! Links and deadlock across nodes.
 
 mod damage;
+mod run_ahead;
 
 use std::fs;
 use std::path::{Path, PathBuf};
