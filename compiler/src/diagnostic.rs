@@ -23,6 +23,24 @@ pub struct Label {
     pub text: String,
 }
 
+/// A change to the source that does exactly what a [`Diagnostic`]'s help says.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Fix {
+    /// What it does, for a menu.
+    pub title: String,
+    /// They do not overlap.
+    pub edits: Vec<Edit>,
+}
+
+/// One part of a [`Fix`].
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Edit {
+    /// What is replaced. An empty span is a place to insert at.
+    pub span: Span,
+    /// What replaces it.
+    pub text: String,
+}
+
 /// What happened, where, and what to do about it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Diagnostic {
@@ -34,6 +52,8 @@ pub struct Diagnostic {
     pub labels: Vec<Label>,
     /// What to do.
     pub help: Option<String>,
+    /// Alternative ways to mend it.
+    pub fixes: Vec<Fix>,
 }
 
 /// How diagnostics are written out.
@@ -69,6 +89,7 @@ impl Diagnostic {
             message: message.into(),
             labels: Vec::new(),
             help: None,
+            fixes: Vec::new(),
         }
     }
 
@@ -96,6 +117,34 @@ impl Diagnostic {
     pub fn help(mut self, help: impl Into<String>) -> Self {
         self.help = Some(help.into());
         self
+    }
+
+    /// Offers to write `text` in the place of `span`.
+    #[must_use]
+    pub fn fix(mut self, span: Span, text: impl Into<String>) -> Self {
+        let text = text.into();
+        let title = match text.trim() {
+            _ if text.is_empty() => "Delete it".to_owned(),
+            "" => "Write a space".to_owned(),
+            words if span.start == span.end => format!("Add `{words}`"),
+            words => format!("Write `{words}`"),
+        };
+        self.fixes.push(Fix {
+            title,
+            edits: vec![Edit { span, text }],
+        });
+        self
+    }
+
+    /// Suggests, as help and as a fix, what the name at fault should have been.
+    #[must_use]
+    pub(crate) fn suggest(self, name: Option<&str>) -> Self {
+        match (name, self.labels.first().map(|label| label.span)) {
+            (Some(name), Some(span)) => {
+                self.help(format!("did you mean `{name}`?")).fix(span, name)
+            }
+            _ => self,
+        }
     }
 
     /// Whether it stops the program from compiling.
@@ -204,7 +253,7 @@ impl Diagnostic {
 pub struct Failure {
     /// The files that the diagnostics point into.
     pub sources: SourceMap,
-    /// In the order in which they were found.
+    /// In the order in which they were found, or that of the source if its syntax is wrong.
     pub diagnostics: Vec<Diagnostic>,
 }
 

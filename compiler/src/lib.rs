@@ -4,6 +4,7 @@
 //! package.
 //!
 //! [`compile()`] runs the whole pipeline. [`check()`] and [`analyse`] are its first two stages.
+//! For editors, [`inspect()`] gives an [`index`] of any source, and [`layout`] gives its tokens.
 //!
 //! | stage | modules | gives |
 //! |---|---|---|
@@ -25,6 +26,8 @@ mod constant;
 mod diagnostic;
 mod dialect;
 mod emit;
+pub mod index;
+mod inspect;
 mod interval;
 mod ir;
 mod lexer;
@@ -47,10 +50,12 @@ mod units;
 pub mod usage;
 
 pub use analysis::{Analysis, analyse};
-pub use check::{Checked, check};
+pub use check::{Checked, check, check_syntax};
 pub use compile::{Compiled, compile};
-pub use diagnostic::{Diagnostic, Failure, Label, MessageFormat, Severity};
-pub use options::{Dialect, ErrorMode, Options};
+pub use diagnostic::{Diagnostic, Edit, Failure, Fix, Label, MessageFormat, Severity};
+pub use inspect::{Inspection, inspect};
+pub use lexer::layout;
+pub use options::{Dialect, Entry, ErrorMode, Options};
 pub use source::{FileId, MemoryFiles, Position, SourceFile, SourceMap, SourceProvider, Span};
 pub use stack::with_deep_stack;
 pub use text::{Decoded, decode_text, look_alike};

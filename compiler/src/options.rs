@@ -18,6 +18,22 @@ pub struct Options {
     pub dialect: Option<Dialect>,
     /// Leave out the optimiser.
     pub unoptimised: bool,
+    /// The letters of an `#OPTION` that every file is to be read with.
+    pub toolset_options: String,
+    /// What runs.
+    pub entry: Entry,
+}
+
+/// Where a program starts.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub enum Entry {
+    /// At its bare process, or else at its last `PROC`.
+    #[default]
+    Main,
+    /// The same, but a file that has no such start is a library, and does nothing.
+    MainIfAny,
+    /// At this one of [`crate::tree::Program::tests`].
+    Test(usize),
 }
 
 /// A version of the language.

@@ -1,13 +1,14 @@
 //! What lasts for a whole run of the front end: files, spellings and diagnostics.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::ErrorKind;
 use std::path::{Component, Path, PathBuf};
 use std::rc::Rc;
 
 use crate::tree::Checks;
 use crate::{
-    Diagnostic, FileId, Options, Severity, SourceMap, SourceProvider, Span, decode_text, limits,
+    Diagnostic, Dialect, FileId, Options, Severity, SourceMap, SourceProvider, Span, decode_text,
+    limits,
 };
 
 /// Stands for an error that is already among the diagnostics.
@@ -29,7 +30,37 @@ pub(crate) struct File {
     pub(crate) code_page: bool,
 }
 
+/// What the front end is being run for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Compile,
+    /// For an editor, which needs the names of the whole file however many errors it has.
+    Index,
+    /// The syntax of one file, without the files and definitions that it refers to.
+    Syntax,
+}
+
+/// What syntax errors have made uncertain. The type check keeps quiet about that.
+#[derive(Default)]
+pub(crate) struct Damage {
+    /// Where a scope may have ended that was meant to go on.
+    pub(crate) places: Vec<Span>,
+    /// The names that a line which does not parse may have been meant to declare.
+    pub(crate) names: HashSet<Symbol>,
+    /// Some source is missing, and may declare any name.
+    pub(crate) lost_source: bool,
+}
+
 pub(crate) struct Session<'a> {
+    pub(crate) purpose: Purpose,
+    pub(crate) damage: Damage,
+    /// Set while the parser guesses at lines, whose errors are then not the user's.
+    pub(crate) muted: bool,
+    /// The name in each `#INCLUDE` and `#USE`, and the file that it means.
+    pub(crate) directives: Vec<(Span, FileId)>,
+    /// For [`Purpose::Index`]: every name that has been lexed.
+    pub(crate) names: Vec<(Symbol, Span)>,
+    stopped: bool,
     provider: &'a dyn SourceProvider,
     pub(crate) options: &'a Options,
     pub(crate) sources: SourceMap,
@@ -47,8 +78,18 @@ pub(crate) struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    pub(crate) fn new(provider: &'a dyn SourceProvider, options: &'a Options) -> Self {
+    pub(crate) fn new(
+        provider: &'a dyn SourceProvider,
+        options: &'a Options,
+        purpose: Purpose,
+    ) -> Self {
         Self {
+            purpose,
+            damage: Damage::default(),
+            muted: false,
+            directives: Vec::new(),
+            names: Vec::new(),
+            stopped: false,
             provider,
             options,
             sources: SourceMap::default(),
@@ -86,7 +127,7 @@ impl<'a> Session<'a> {
     pub(crate) fn report(&mut self, diagnostic: Diagnostic) -> Reported {
         // A file that is included twice, or a replicated expression, would say the same again.
         let is_error = diagnostic.is_error();
-        if self.has_given_up() || self.diagnostics.contains(&diagnostic) {
+        if self.muted || self.is_silent() || self.diagnostics.contains(&diagnostic) {
             return Reported;
         }
         if !is_error && self.warnings >= limits::WARNINGS {
@@ -102,7 +143,7 @@ impl<'a> Session<'a> {
             });
         }
         self.errors += usize::from(is_error);
-        if self.has_given_up() {
+        if self.is_silent() {
             let message = format!("stopped at the limit of {} errors", limits::ERRORS);
             self.diagnostics.push(Diagnostic::general(message));
         }
@@ -110,14 +151,40 @@ impl<'a> Session<'a> {
     }
 
     /// Reports an error after which nothing more is worth saying.
-    pub(crate) fn give_up(&mut self, diagnostic: Diagnostic) -> Reported {
+    pub(crate) fn conclude(&mut self, diagnostic: Diagnostic) -> Reported {
+        self.muted = false;
         self.report(diagnostic);
         self.errors = limits::ERRORS;
         Reported
     }
 
-    pub(crate) fn has_given_up(&self) -> bool {
+    /// Reports that a limit has been passed, and stops the work.
+    pub(crate) fn give_up(&mut self, diagnostic: Diagnostic) -> Reported {
+        self.stopped = true;
+        self.conclude(diagnostic)
+    }
+
+    /// Whether nothing more will be reported.
+    pub(crate) fn is_silent(&self) -> bool {
         self.errors >= limits::ERRORS
+    }
+
+    pub(crate) fn has_given_up(&self) -> bool {
+        self.stopped || self.is_silent() && self.purpose != Purpose::Index
+    }
+
+    /// Obeys the letters of an `#OPTION`. Only those that turn checks off mean anything here.
+    pub(crate) fn set_options(&mut self, letters: &str) {
+        let has = |letter: char| letters.to_ascii_uppercase().contains(letter);
+        self.checks.alias &= !has('A');
+        // The usage check relies on the alias check.
+        self.checks.usage &= !has('N') && !has('A');
+    }
+
+    pub(crate) fn dialect_of(&self, file: &File) -> Dialect {
+        self.options
+            .dialect
+            .unwrap_or_else(|| crate::dialect::detect(&file.text))
     }
 
     pub(crate) fn errors(&self) -> usize {
@@ -182,12 +249,14 @@ impl<'a> Session<'a> {
             for name in names {
                 let name = PathBuf::from(name.replace('\\', "/"));
                 let exact: PathBuf = folder.join(&name).components().collect();
-                if let Some(file) = self.open(&exact, asked_at)? {
-                    return Ok(Some(file));
-                }
-                if let Some(path) = self.match_case(folder, &name, asked_at)?
-                    && let Some(file) = self.open(&path, asked_at)?
+                let mut found = self.open(&exact, asked_at)?;
+                if found.is_none()
+                    && let Some(path) = self.match_case(folder, &name, asked_at)?
                 {
+                    found = self.open(&path, asked_at)?;
+                }
+                if let Some(file) = found {
+                    self.directives.push((asked_at, file.id));
                     return Ok(Some(file));
                 }
             }

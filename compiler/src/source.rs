@@ -62,6 +62,29 @@ pub struct Span {
 }
 
 impl Span {
+    /// The empty span at its start.
+    #[must_use]
+    pub fn before(self) -> Self {
+        Self {
+            end: self.start,
+            ..self
+        }
+    }
+
+    /// The empty span at its end.
+    #[must_use]
+    pub fn after(self) -> Self {
+        Self {
+            start: self.end,
+            ..self
+        }
+    }
+
+    /// Whether a cursor at this place is in it, or at either end.
+    pub fn touches(self, file: FileId, offset: u32) -> bool {
+        self.file == file && (self.start..=self.end).contains(&offset)
+    }
+
     /// From the start of this span to the end of a later one in the same file.
     #[must_use]
     pub fn to(self, last: Self) -> Self {

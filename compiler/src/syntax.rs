@@ -119,6 +119,8 @@ pub(crate) enum ExpressionKind {
     MostNeg(Type),
     Call(Identifier, Vec<Expression>),
     ValueProcess(Box<Scoped<ValueProcess>>),
+    /// Something that the parser has reported.
+    Broken,
 }
 
 /// The operand of `SIZE` or `BYTESIN`. A type that is just a name is parsed as an expression.
@@ -205,6 +207,23 @@ pub(crate) enum ProcessKind {
     Alt(Alternation),
     Call(Identifier, Vec<Expression>),
     Block(Box<Scoped<Process>>),
+    Broken(Box<Broken>),
+}
+
+impl Process {
+    pub(crate) fn is_broken(&self) -> bool {
+        matches!(self.kind, ProcessKind::Broken(_))
+    }
+}
+
+/// A line that does not parse, and what can be made of the lines under it.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Broken {
+    /// The names that it seems to specify for what follows it.
+    pub(crate) specified: Vec<Identifier>,
+    /// Those that it seems to specify for its components: parameters and indices.
+    pub(crate) inner: Vec<Identifier>,
+    pub(crate) components: Vec<Process>,
 }
 
 /// The components of a `SEQ`, `PAR`, `IF` or `ALT`. With a replicator there is exactly one.
@@ -218,6 +237,7 @@ pub(crate) struct Construction<T> {
 pub(crate) enum Choice {
     Guarded(Expression, Process),
     Nested(Construction<Scoped<Choice>>),
+    Broken(Process),
 }
 
 #[derive(Debug, Clone)]
@@ -238,6 +258,7 @@ pub(crate) struct Alternation {
 pub(crate) enum Alternative {
     Guarded(Box<Guarded>),
     Nested(Alternation),
+    Broken(Process),
 }
 
 #[derive(Debug, Clone)]
@@ -265,7 +286,8 @@ pub(crate) enum InputKind {
 
 #[derive(Debug, Clone)]
 pub(crate) struct Variant {
-    pub(crate) tag: Identifier,
+    /// `None` if its line does not parse.
+    pub(crate) tag: Option<Identifier>,
     pub(crate) items: Vec<Item>,
     pub(crate) during: Option<Process>,
     pub(crate) body: Process,
@@ -284,6 +306,18 @@ pub(crate) struct Specification {
     pub(crate) kind: SpecificationKind,
     /// Its first line.
     pub(crate) span: Span,
+    /// All its lines.
+    pub(crate) extent: Span,
+}
+
+impl Specification {
+    pub(crate) fn new(kind: SpecificationKind, span: Span) -> Self {
+        Self {
+            kind,
+            span,
+            extent: span,
+        }
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -306,6 +340,7 @@ pub(crate) enum SpecificationKind {
     Use(Symbol),
     Shared(Vec<Identifier>),
     PermitAliases(Vec<Identifier>),
+    Broken(Box<Broken>),
 }
 
 #[derive(Debug, Clone)]

@@ -63,23 +63,35 @@ fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> String {
 /// Names a character that a word processor or a PDF puts in the place of a plain one, and says what
 /// to write instead.
 pub fn look_alike(character: char) -> Option<(&'static str, &'static str)> {
+    describe(character).map(|(name, help, _)| (name, help))
+}
+
+/// The text that a [`look_alike`] stands for, where there is no doubt.
+pub(crate) fn plain_form(character: char) -> Option<&'static str> {
+    describe(character)?.2
+}
+
+fn describe(character: char) -> Option<(&'static str, &'static str, Option<&'static str>)> {
     Some(match character {
-        '\u{A0}' | '\u{202F}' => ("a no-break space", "write an ordinary space"),
-        '\u{2000}'..='\u{200A}' | '\u{3000}' => ("a typographic space", "write an ordinary space"),
+        '\u{A0}' | '\u{202F}' => ("a no-break space", "write an ordinary space", Some(" ")),
+        '\u{2000}'..='\u{200A}' | '\u{3000}' => {
+            ("a typographic space", "write an ordinary space", Some(" "))
+        }
         '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{FEFF}' | '\u{AD}' => {
-            ("an invisible character", "delete it")
+            ("an invisible character", "delete it", Some(""))
         }
         '“' | '”' | '„' | '\u{93}' | '\u{94}' => {
-            ("a curly quote", "write a straight quote: \"")
+            ("a curly quote", "write a straight quote: \"", Some("\""))
         }
         '‘' | '’' | '´' | '`' | '\u{91}' | '\u{92}' => {
-            ("a curly quote", "write a straight quote: '")
+            ("a curly quote", "write a straight quote: '", Some("'"))
         }
         '‐'..='―' | '−' | '\u{96}' | '\u{97}' => (
             "a typographic dash",
             "write `-`, or `--` to start a comment",
+            None,
         ),
-        '\u{FB00}'..='\u{FB06}' => ("a ligature", "write its letters one by one"),
+        '\u{FB00}'..='\u{FB06}' => ("a ligature", "write its letters one by one", None),
         _ => return None,
     })
 }

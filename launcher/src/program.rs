@@ -191,6 +191,7 @@ impl Source {
             },
             dialect: dialect.map(|pair| pair.1),
             unoptimised: !self.optimise,
+            ..Options::default()
         }
     }
 

@@ -3,7 +3,7 @@
 use super::condition::{self, Definition};
 use super::scanner::Scanner;
 use super::{Kind, Lexer, Token};
-use crate::session::Fallible;
+use crate::session::{Fallible, Purpose};
 use crate::{Diagnostic, Span, limits, units};
 
 /// An `#IF` whose `#ENDIF` is still to come.
@@ -37,8 +37,7 @@ impl Lexer<'_, '_> {
         let word = scanner.word();
         let span = scanner.since(start);
         let live = open.last().is_none_or(Conditional::is_live);
-        // Whatever goes wrong has been reported, and the next line is unaffected.
-        let _ = match word {
+        let obeyed = match word {
             "IF" => {
                 let chosen = live && self.condition(scanner, span);
                 open.push(Conditional {
@@ -63,15 +62,15 @@ impl Lexer<'_, '_> {
             "OPTION" => self.option(scanner),
             "PRAGMA" => self.pragma(scanner),
             "COMMENT" | "RELAX" => Ok(()),
+            "ERROR" if self.session.purpose == Purpose::Syntax => Ok(()),
             "ERROR" | "WARNING" => {
                 let text = scanner.take_while(|c| c != '\n').trim().trim_matches('"');
-                let make = if word == "ERROR" {
-                    Diagnostic::error
+                if word == "ERROR" {
+                    self.fail(span, text)
                 } else {
-                    Diagnostic::warning
-                };
-                self.session.report(make(span, text));
-                Ok(())
+                    self.session.report(Diagnostic::warning(span, text));
+                    Ok(())
+                }
             }
             "IMPORT" => self.fail(
                 span,
@@ -83,6 +82,7 @@ impl Lexer<'_, '_> {
                 Err(self.session.report(error.help(help)))
             }
         };
+        self.session.damage.lost_source |= obeyed.is_err();
     }
 
     fn fail<T>(&mut self, span: Span, message: impl Into<String>) -> Fallible<T> {
@@ -116,13 +116,28 @@ impl Lexer<'_, '_> {
     /// The tokens of the rest of the line, which are not part of the program.
     fn operands(&mut self, scanner: &mut Scanner) -> Vec<Token> {
         let first = self.tokens.len();
+        let names = self.session.names.len();
         self.rest_of_line(scanner);
+        self.session.names.truncate(names);
         self.tokens.split_off(first)
     }
 
     fn condition(&mut self, scanner: &mut Scanner, directive: Span) -> bool {
         let tokens = self.operands(scanner);
-        condition::test(self.session, &self.definitions, &tokens, directive).unwrap_or(false)
+        let truth = self.evaluating(|lexer| {
+            condition::test(lexer.session, &lexer.definitions, &tokens, directive)
+        });
+        self.session.damage.lost_source |= truth.is_err();
+        truth.unwrap_or(false)
+    }
+
+    /// Runs something that needs definitions. A file that is read alone may lack them.
+    fn evaluating<T>(&mut self, evaluate: impl FnOnce(&mut Self) -> T) -> T {
+        let muted = self.session.muted;
+        self.session.muted |= self.session.purpose == Purpose::Syntax;
+        let value = evaluate(self);
+        self.session.muted = muted;
+        value
     }
 
     fn defined_name<'f>(&mut self, scanner: &mut Scanner<'f>) -> Fallible<&'f str> {
@@ -138,9 +153,9 @@ impl Lexer<'_, '_> {
         let tokens = self.operands(scanner);
         let value = match tokens.first() {
             None => Definition::Nothing,
-            Some(first) => {
-                condition::evaluate(self.session, &self.definitions, &tokens, first.span)?
-            }
+            Some(first) => self.evaluating(|lexer| {
+                condition::evaluate(lexer.session, &lexer.definitions, &tokens, first.span)
+            })?,
         };
         self.definitions.insert(name.to_owned(), value);
         Ok(())
@@ -163,6 +178,9 @@ impl Lexer<'_, '_> {
         let kinds = value
             .and_then(|value| value.tokens(self.session))
             .unwrap_or_else(|| {
+                if self.session.purpose == Purpose::Syntax {
+                    return vec![Kind::Decimal(0)];
+                }
                 let error = Diagnostic::error(span, format!("`{name}` has no value"));
                 let help = format!("give it one with `#DEFINE {name} value` or `-D {name}=value`");
                 self.session.report(error.help(help));
@@ -195,6 +213,10 @@ impl Lexer<'_, '_> {
 
     fn include(&mut self, scanner: &mut Scanner, column: u32) -> Fallible<()> {
         let (name, span) = self.file_name(scanner)?;
+        if self.session.purpose == Purpose::Syntax {
+            self.unread_include = Some((column, span));
+            return Ok(());
+        }
         let Some(file) = units::find_included(self.session, name, span)? else {
             // A KRoC module stands for a header and the `#USE` of a library.
             let symbol = self.session.intern(name);
@@ -229,14 +251,10 @@ impl Lexer<'_, '_> {
         }));
     }
 
-    /// Of the toolset's options, only those that turn checks off mean anything here.
     fn option(&mut self, scanner: &mut Scanner) -> Fallible<()> {
         let (letters, span) = self.file_name(scanner)?;
         if !self.session.sources.file(span.file).built_in {
-            let has = |letter: char| letters.to_ascii_uppercase().contains(letter);
-            self.session.checks.alias &= !has('A');
-            // The usage check relies on the alias check.
-            self.session.checks.usage &= !has('N') && !has('A');
+            self.session.set_options(letters);
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 mod condition;
 mod directive;
+pub mod layout;
 mod scanner;
 mod tabs;
 mod token;
@@ -13,7 +14,7 @@ use directive::Conditional;
 use scanner::Scanner;
 pub(crate) use token::{Kind, Token};
 
-use crate::session::{File, Session};
+use crate::session::{File, Purpose, Session};
 use crate::{Diagnostic, Dialect, FileId, Span};
 
 /// The tokens of a file and all that it includes. The last is [`Kind::End`].
@@ -27,6 +28,7 @@ pub(crate) fn lex(session: &mut Session, file: &File, dialect: Dialect) -> Vec<T
         including: Vec::new(),
         floating: Vec::new(),
         outermost_comment: None,
+        unread_include: None,
     };
     lexer.file(file, 0, None);
     lexer.settle_directives(0);
@@ -60,6 +62,8 @@ struct Lexer<'s, 'a> {
     floating: Vec<usize>,
     /// The column and place of the least indented comment since the last line of code.
     outermost_comment: Option<(u32, Span)>,
+    /// The same for an `#INCLUDE` that has not been followed.
+    unread_include: Option<(u32, Span)>,
 }
 
 impl Lexer<'_, '_> {
@@ -87,6 +91,7 @@ impl Lexer<'_, '_> {
             scanner.next_line();
         }
         for open in conditionals {
+            self.session.damage.lost_source = true;
             self.session
                 .report(Diagnostic::error(open.span, "this #IF has no #ENDIF"));
         }
@@ -96,6 +101,12 @@ impl Lexer<'_, '_> {
 
     fn code(&mut self, scanner: &mut Scanner) {
         let column = scanner.column();
+        // A file that is included at the end of a block must hold the block's last process.
+        if let Some((column, span)) = self.unread_include.take().filter(|&(at, _)| at > column) {
+            self.settle_directives(column);
+            self.tokens
+                .extend([Kind::Line, Kind::Skip].map(|kind| Token { kind, span, column }));
+        }
         self.settle_directives(column);
         if let Some((_, comment)) = self.outermost_comment.take().filter(|&(at, _)| at < column) {
             let message = "a comment may not be indented less than the line after it";
@@ -114,7 +125,13 @@ impl Lexer<'_, '_> {
             if scanner.rest().starts_with("##") {
                 self.substitute(scanner);
             } else {
-                self.tokens.push(scanner.token(self.session));
+                let token = scanner.token(self.session);
+                if self.session.purpose == Purpose::Index
+                    && let Kind::Name(symbol) = token.kind
+                {
+                    self.session.names.push((symbol, token.span));
+                }
+                self.tokens.push(token);
             }
         }
     }

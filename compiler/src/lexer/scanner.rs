@@ -2,9 +2,10 @@
 
 use super::token::{Kind, Token};
 use crate::session::{Fallible, File, Session};
-use crate::text::look_alike;
+use crate::text::{look_alike, plain_form};
 use crate::{Diagnostic, Dialect, Span};
 
+#[derive(Clone)]
 pub(super) struct Scanner<'f> {
     file: &'f File,
     dialect: Dialect,
@@ -149,10 +150,15 @@ impl<'f> Scanner<'f> {
             if self.eat(foreign) {
                 let error =
                     Diagnostic::error(self.since(start), format!("occam has no `{foreign}`"));
-                return Err(session.report(error.help(format!("write `{ours}`"))));
+                return Err(session.report(
+                    error
+                        .help(format!("write `{ours}`"))
+                        .fix(self.since(start), ours),
+                ));
             }
         }
         if self.eat("...") {
+            session.damage.lost_source = true;
             let error =
                 Diagnostic::error(self.since(start), "`...` stands for code that is not here");
             return Err(session.report(error.help("open the fold, or write the missing code")));
@@ -365,5 +371,9 @@ fn stray_character(character: char, span: Span) -> Diagnostic {
         ),
     });
     let message = format!("{name} (U+{:04X}) cannot stand here", u32::from(character));
-    Diagnostic::error(span, message).help(help)
+    let error = Diagnostic::error(span, message).help(help);
+    match plain_form(character) {
+        Some(plain) => error.fix(span, plain),
+        None => error,
+    }
 }

@@ -41,6 +41,8 @@ macro_rules! tokens {
         }
 
         impl Kind {
+            pub(super) const KEYWORDS: &[Self] = &[$(Self::$keyword),*];
+
             /// The keyword of occam 2.1 with this spelling.
             pub(crate) fn keyword(word: &str) -> Option<Self> {
                 match word {
@@ -131,6 +133,11 @@ impl Kind {
         }
     }
 
+    /// Whether a dialect lets a line break after it.
+    pub(crate) fn continues_line_in(self, dialect: Dialect) -> bool {
+        self.continues_line() || dialect != Dialect::Occam21 && self.continues_line_in_practice()
+    }
+
     /// Whether the manual lets a line break after it.
     pub(crate) fn continues_line(self) -> bool {
         use Kind::*;
@@ -176,7 +183,7 @@ impl Kind {
     }
 
     /// Whether real compilers let a line break after it, though the manual does not.
-    pub(crate) fn continues_line_in_practice(self) -> bool {
+    fn continues_line_in_practice(self) -> bool {
         use Kind::*;
         matches!(
             self,

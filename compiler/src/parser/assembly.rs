@@ -168,15 +168,15 @@ impl Parser<'_, '_> {
         };
         block.start_run(span);
         // What the registers hold after an instruction that is refused is not known.
-        let errors = self.session.errors();
+        let failures = self.failures;
         self.components(|parser| {
-            if parser.session.errors() > errors {
+            if parser.failures > failures {
                 Err(Reported)
             } else {
                 parser.instruction(&mut block)
             }
         })?;
-        if self.session.errors() > errors {
+        if self.failures > failures {
             return Err(Reported);
         }
         let body = self.join(block, span)?;

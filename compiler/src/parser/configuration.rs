@@ -20,11 +20,12 @@ impl Parser<'_, '_> {
         self.word_at(0) == Some(word) && self.peek_at(end) == Kind::Line
     }
 
-    /// Passes over a `NETWORK` or `MAPPING`, if one comes next.
-    pub(super) fn skip_hardware(&mut self) -> Fallible<bool> {
-        if !self.at_heading("NETWORK") && !self.at_heading("MAPPING") {
-            return Ok(false);
-        }
+    pub(super) fn at_hardware(&self) -> bool {
+        self.at_heading("NETWORK") || self.at_heading("MAPPING")
+    }
+
+    /// Passes over a `NETWORK` or `MAPPING`.
+    pub(super) fn skip_hardware(&mut self) -> Fallible<()> {
         let heading = self.identifier()?;
         self.extension(heading.span, "a description of hardware", Dialect::Toolset);
         while self.peek() != Kind::End
@@ -32,7 +33,8 @@ impl Parser<'_, '_> {
         {
             self.position += 1;
         }
-        self.closing_colon(heading).map(|()| true)
+        self.closing_colon(heading);
+        Ok(())
     }
 
     /// The body of a `CONFIG`, if one comes next.
@@ -44,7 +46,7 @@ impl Parser<'_, '_> {
         self.extension(heading.span, "CONFIG", Dialect::Toolset);
         self.position += usize::from(!self.at_line_end());
         let mut body = self.body("CONFIG")?;
-        self.closing_colon(heading)?;
+        self.closing_colon(heading);
         mark_placed(&mut body);
         Ok(Some(body))
     }

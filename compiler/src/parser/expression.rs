@@ -3,7 +3,7 @@
 use super::types::{is_base_type, primitive};
 use super::{Context, Parser};
 use crate::lexer::Kind;
-use crate::session::Fallible;
+use crate::session::{Fallible, Reported};
 use crate::syntax::{
     Expression, ExpressionKind, Identifier, Measured, Replicator, Scoped, ValueProcess,
 };
@@ -359,35 +359,43 @@ impl Parser<'_, '_> {
 
     /// Specifications, `VALOF`, a process and `RESULT`.
     pub(super) fn value_process(&mut self) -> Fallible<Scoped<ValueProcess>> {
-        self.scoped(Context::Process, |parser| {
-            let valof = parser.span();
-            parser.expect(Kind::Valof)?;
-            parser.end_line()?;
-            let outer = parser.indent;
-            let inner = outer + super::INDENT;
-            let is_inside = |parser: &Self| parser.next_indent().is_some_and(|next| next > outer);
-            if !is_inside(parser) || parser.peek_at(1) == Kind::Result {
-                let error = Diagnostic::error(valof, "VALOF needs a process indented under it");
-                return parser.refuse(error.help("to do nothing before RESULT, write SKIP"));
+        let mut specifications = Vec::new();
+        self.specifications(Context::Process, &mut specifications)?;
+        let valof = self.span();
+        self.expect(Kind::Valof)?;
+        self.end_line()?;
+        let outer = self.indent;
+        let is_inside = |parser: &Self| parser.next_indent().is_some_and(|next| next > outer);
+        if !is_inside(self) || self.peek_at(1) == Kind::Result {
+            let error = Diagnostic::error(valof, "VALOF needs a process indented under it");
+            return self.refuse(error.help("to do nothing before RESULT, write SKIP"));
+        }
+        self.start_line(outer + super::INDENT);
+        let failures = self.failures;
+        let body = self.recovering(Self::process)?;
+        if is_inside(self) {
+            self.start_line(self.indent);
+        } else if self.failures == failures {
+            return self.refuse(Diagnostic::error(
+                valof,
+                "this VALOF has no RESULT indented under it",
+            ));
+        }
+        if !self.eat(Kind::Result) {
+            if self.failures > failures {
+                return Err(Reported);
             }
-            parser.start_line(inner);
-            let body = parser.recovering(Self::process);
-            if !is_inside(parser) {
-                return parser.refuse(Diagnostic::error(
-                    valof,
-                    "this VALOF has no RESULT indented under it",
-                ));
-            }
-            parser.start_line(parser.indent);
-            if !parser.eat(Kind::Result) {
-                let error = parser.error_here("VALOF takes one process, and then RESULT");
-                return parser.refuse(error.help("put several processes under a SEQ"));
-            }
-            let results = parser.expressions()?;
-            Ok(ValueProcess {
-                body: body?,
-                results,
-            })
+            let error = self.error_here("VALOF takes one process, and then RESULT");
+            return self.refuse(error.help("put several processes under a SEQ"));
+        }
+        let item = ValueProcess {
+            body,
+            results: self.expressions()?,
+        };
+        self.was_broken = false;
+        Ok(Scoped {
+            specifications,
+            item,
         })
     }
 

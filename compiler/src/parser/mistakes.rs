@@ -27,7 +27,7 @@ impl Parser<'_, '_> {
             });
         if let Some((_, word, span)) = words.clone().find(|(_, word, _)| is_occam_pi(word)) {
             let error = occam_pi(span, &format!("`{word}`"));
-            return Some(self.session.give_up(error));
+            return Some(self.session.conclude(error));
         }
         let near = |position: usize| position == start || position == here || position + 1 == here;
         let error =
@@ -48,6 +48,7 @@ impl Parser<'_, '_> {
                     (reserved && !is_plausible_name).then(|| {
                         Diagnostic::error(span, format!("`{word}` is not a keyword"))
                             .help(format!("keywords are in capitals: write `{keyword}`"))
+                            .fix(span, keyword)
                     })
                 })?;
         Some(self.session.report(error))
@@ -97,6 +98,23 @@ impl Parser<'_, '_> {
         })
     }
 
+    /// The edit that [`Self::advice`] asks for, where it leaves no doubt.
+    pub(super) fn repair(&self, wanted: &str) -> Option<(Span, &'static str)> {
+        let ends_line = matches!(self.peek_at(1), Kind::Line | Kind::End);
+        match (wanted, self.peek()) {
+            ("`(`", Kind::Line) => Some((self.previous().span.after(), " ()")),
+            ("`IS`", Kind::Equal | Kind::Becomes)
+                if self.previous().span.end < self.span().start =>
+            {
+                Some((self.span(), "IS"))
+            }
+            ("the end of the line", Kind::Semicolon | Kind::Colon) if ends_line => {
+                Some((self.span(), ""))
+            }
+            _ => None,
+        }
+    }
+
     /// Advice for a line that has just been started, and is not indented as `expected`.
     pub(super) fn indentation_advice(&self, expected: u32) -> &'static str {
         let (span, sources) = (self.span(), &self.session.sources);
@@ -126,18 +144,26 @@ impl Parser<'_, '_> {
             }
             _ => "...",
         };
-        let mut help = format!(
-            "say which operation comes first: `({}) {operator} {next}`",
-            whole.unwrap_or("...")
-        );
+        let mut forms = vec![format!("({}) {operator} {next}", whole.unwrap_or("..."))];
         let parts = whole.zip(last).and_then(|(whole, last)| {
             whole.split_at_checked(last.start.checked_sub(operation.start)? as usize)
         });
         if let Some((before, last)) = parts.filter(|_| next != "...") {
-            help += &format!(" or `{before}({last} {operator} {next})`");
+            forms.push(format!("{before}({last} {operator} {next})"));
         }
-        let error = self.error_here("occam has no operator precedence, so this needs parentheses");
-        self.session.report(error.help(help))
+        let mut error = self
+            .error_here("occam has no operator precedence, so this needs parentheses")
+            .help(format!(
+                "say which operation comes first: `{}`",
+                forms.join("` or `")
+            ));
+        if whole.is_some() && next != "..." {
+            let all = operation.to(self.token_at(self.position + 1).span);
+            error = forms
+                .into_iter()
+                .fold(error, |error, form| error.fix(all, form));
+        }
+        self.session.report(error)
     }
 }
 

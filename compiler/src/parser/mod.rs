@@ -1,15 +1,17 @@
-//! Tokens to the syntax tree, by recursive descent. This module is the cursor and the layout rules.
+//! Tokens to the syntax tree, by recursive descent. This module is the cursor; `layout` has the
+//! rules of indentation, and `recovery` makes what it can of a line that does not parse.
 //!
 //! A function that parses a line starts at its first token, and ends at the [`Kind::Line`] of the
-//! first line that is not part of it. After an error the parser resumes at the next line that is
-//! indented no further, so one run reports several.
+//! first line that is not part of it.
 
 mod assembly;
 mod configuration;
 mod expression;
+mod layout;
 mod mistakes;
 mod occam1;
 mod process;
+mod recovery;
 mod specification;
 mod translation;
 mod types;
@@ -22,22 +24,16 @@ use std::collections::HashSet;
 
 use crate::lexer::{self, Kind, Token};
 use crate::session::{Fallible, File, Reported, Session, Symbol};
-use crate::syntax::{Identifier, Scoped, Specification, Unit};
+use crate::syntax::{Identifier, Process, Scoped, Unit};
 use crate::{Diagnostic, Dialect, Span, limits};
 
 /// The spaces by which a component is indented.
 const INDENT: u32 = 2;
 
-/// Parses a file and all that it includes.
-pub(crate) fn parse(session: &mut Session, file: &File, dialect: Dialect) -> Fallible<Unit> {
-    let errors = session.errors();
+/// Parses a file and all that it includes. There is a tree even if errors have been reported.
+pub(crate) fn parse(session: &mut Session, file: &File, dialect: Dialect) -> Unit {
     let tokens = lexer::lex(session, file, dialect);
-    let unit = Parser::new(session, dialect, tokens).unit();
-    if session.errors() > errors || session.has_given_up() {
-        Err(Reported)
-    } else {
-        Ok(unit)
-    }
+    Parser::new(session, dialect, tokens).unit()
 }
 
 struct Parser<'s, 'a> {
@@ -58,6 +54,10 @@ struct Parser<'s, 'a> {
     closable: usize,
     /// By how much the last line that was reported for its indentation was out.
     wrong_step: Option<u32>,
+    /// How many lines have failed to parse.
+    failures: usize,
+    /// Whether the component that has just been parsed is such a line.
+    was_broken: bool,
 }
 
 /// What a line holds if it is not a specification, which decides how some mistakes are read.
@@ -83,41 +83,42 @@ impl<'s, 'a> Parser<'s, 'a> {
             reads_clock: false,
             closable: 0,
             wrong_step: None,
+            failures: 0,
+            was_broken: false,
         }
     }
 
     fn unit(&mut self) -> Unit {
         self.configured = self.names_in_configuration();
-        let mut unit = Scoped {
-            specifications: Vec::new(),
-            item: None,
-        };
+        let (mut specifications, mut processes) = (Vec::new(), Vec::new());
         let margin = self.next_indent().unwrap_or(0);
-        let mut had_process = false;
+        let (mut has_ended, mut has_gone_on) = (false, false);
         while self.next_indent().is_some() {
             self.start_line(margin);
-            let _ = self.recovering(|parser| {
-                if parser.skip_hardware()? {
-                    return Ok(());
-                }
-                if had_process {
-                    let error = parser.error_here("the program has already ended");
-                    let help = "a program is one process: put several under a SEQ or a PAR";
-                    return parser.refuse(error.help(help));
-                }
-                if parser.at_specification(Context::Process) {
-                    return parser.specification(&mut unit.specifications);
-                }
-                unit.item = Some(
-                    parser
-                        .configuration()?
-                        .map_or_else(|| parser.process(), Ok)?,
-                );
-                had_process = true;
-                Ok(())
-            });
+            if self.at_hardware() {
+                let _ = self.recovering(Self::skip_hardware);
+                continue;
+            }
+            if has_ended && !std::mem::replace(&mut has_gone_on, true) {
+                let error = self.error_here("the program has already ended");
+                let help = "a program is one process: put several under a SEQ or a PAR";
+                let _ = self.refuse::<()>(error.help(help));
+                self.note_damage();
+            }
+            if self.at_specification(Context::Process) {
+                self.specify(&mut specifications);
+            } else {
+                let process = self.recovering(|parser| {
+                    parser.configuration()?.map_or_else(|| parser.process(), Ok)
+                });
+                has_ended |= process.is_ok() && !self.was_broken;
+                processes.extend(process);
+            }
         }
-        unit
+        Scoped {
+            specifications,
+            item: (!processes.is_empty()).then(|| Process::one_of(processes)),
+        }
     }
 
     fn token_at(&self, position: usize) -> Token {
@@ -159,8 +160,7 @@ impl<'s, 'a> Parser<'s, 'a> {
     }
 
     fn continues_line(&self, kind: Kind) -> bool {
-        kind.continues_line()
-            || self.dialect != Dialect::Occam21 && kind.continues_line_in_practice()
+        kind.continues_line_in(self.dialect)
     }
 
     fn eat(&mut self, kind: Kind) -> bool {
@@ -240,11 +240,7 @@ impl<'s, 'a> Parser<'s, 'a> {
     }
 
     fn error_here(&self, message: impl Into<String>) -> Diagnostic {
-        let previous = self.previous().span;
-        let after_previous = Span {
-            start: previous.end,
-            ..previous
-        };
+        let after_previous = self.previous().span.after();
         Diagnostic::error(
             if self.at_line_end() {
                 after_previous
@@ -260,7 +256,7 @@ impl<'s, 'a> Parser<'s, 'a> {
     }
 
     fn refuse<T>(&mut self, error: Diagnostic) -> Fallible<T> {
-        if self.peek() == Kind::Invalid {
+        if self.peek() == Kind::Invalid || self.session.muted {
             return Err(Reported);
         }
         Err(self
@@ -275,6 +271,9 @@ impl<'s, 'a> Parser<'s, 'a> {
         };
         let mut error = self.error_here(format!("expected {wanted}, found {found}"));
         error.help = self.advice(wanted).map(str::to_owned);
+        if let Some((span, text)) = self.repair(wanted) {
+            error = error.fix(span, text);
+        }
         self.refuse(error)
     }
 
@@ -308,176 +307,5 @@ impl<'s, 'a> Parser<'s, 'a> {
         let result = self.deepen().and_then(|()| parse(self));
         self.depth = depth;
         result
-    }
-
-    /// At the end of a line, the indentation of the next.
-    fn next_indent(&self) -> Option<u32> {
-        let token = self.token_at(self.position);
-        (token.kind == Kind::Line).then_some(token.column)
-    }
-
-    /// Moves into the next line, which should be indented by `expected`.
-    fn start_line(&mut self, expected: u32) {
-        self.indent = self.token_at(self.position).column;
-        self.position += 1;
-        let excess = self.indent.wrapping_sub(expected);
-        // A file that indents every level by four has made one mistake. One that starts with an operator has made another.
-        let is_explained = self.peek() == Kind::Invalid
-            || self.at_stray_operator()
-            || self.wrong_step == Some(excess);
-        if excess != 0 && !is_explained {
-            self.wrong_step = Some(excess);
-            let message = format!(
-                "this line is indented by {}, but should be by {expected}",
-                self.indent
-            );
-            let error =
-                Diagnostic::error(self.span(), message).help(self.indentation_advice(expected));
-            self.session.report(error);
-        }
-    }
-
-    /// Whether the line starts with something that can only follow an operand.
-    fn at_stray_operator(&self) -> bool {
-        let kind = self.peek();
-        // A word may be an instruction of transputer code, and a minus sign may be monadic.
-        let is_symbol = kind
-            .spelling()
-            .is_some_and(|text| Kind::symbol(text).is_some());
-        is_symbol && kind != Kind::Subtract && expression::dyadic(kind).is_some()
-            || kind == Kind::Comma
-    }
-
-    fn end_line(&mut self) -> Fallible<()> {
-        if self.at_line_end() {
-            Ok(())
-        } else {
-            self.expected("the end of the line")
-        }
-    }
-
-    /// Parses a line and what is indented under it. If that fails, passes over them.
-    fn recovering<T>(&mut self, parse: impl FnOnce(&mut Self) -> Fallible<T>) -> Fallible<T> {
-        let indent = self.indent;
-        let result = self
-            .nested(parse)
-            .and_then(|parsed| self.end_line().map(|()| parsed));
-        if self.session.has_given_up() {
-            self.position = self.tokens.len() - 1;
-        }
-        while result.is_err() && self.peek() != Kind::End {
-            let closes_it = self.peek_at(1) == Kind::Colon;
-            match self.next_indent() {
-                Some(next) if next < indent || next == indent && !closes_it => break,
-                _ => self.position += 1,
-            }
-        }
-        self.indent = indent;
-        result
-    }
-
-    /// The lines that are indented under this one. Any that fails is left out.
-    fn components<T>(
-        &mut self,
-        mut parse: impl FnMut(&mut Self) -> Fallible<T>,
-    ) -> Fallible<Vec<T>> {
-        self.end_line()?;
-        let parent = self.indent;
-        let mut accepted = parent + INDENT;
-        let mut components = Vec::new();
-        while let Some(indent) = self.next_indent().filter(|&indent| indent > parent) {
-            // A run of lines with the same wrong indentation is one mistake.
-            self.start_line(if indent == accepted {
-                indent
-            } else {
-                parent + INDENT
-            });
-            accepted = indent;
-            components.extend(self.recovering(&mut parse));
-        }
-        self.indent = parent;
-        Ok(components)
-    }
-
-    /// From one to `most` components, where `owner` names what takes them.
-    fn some_components<T>(
-        &mut self,
-        owner: &str,
-        most: usize,
-        mut parse: impl FnMut(&mut Self) -> Fallible<T>,
-    ) -> Fallible<Vec<T>> {
-        self.end_line()?;
-        if self
-            .next_indent()
-            .is_none_or(|indent| indent <= self.indent)
-        {
-            let error = self.error_here(format!("{owner} needs something indented under it"));
-            return self
-                .refuse(error.help("indent it by two more spaces; to do nothing, write SKIP"));
-        }
-        let mut count = 0;
-        let components = self.components(|parser| {
-            let start = parser.span();
-            let component = parse(parser)?;
-            count += 1;
-            if count == most + 1 {
-                let allowed = if most == 1 {
-                    "one component"
-                } else {
-                    "two components"
-                };
-                let error = Diagnostic::error(start, format!("{owner} takes only {allowed}"));
-                parser.session.report(
-                    error
-                        .label("this is one more")
-                        .help("put several processes under a SEQ"),
-                );
-            }
-            Ok(component)
-        })?;
-        if components.is_empty() {
-            Err(Reported)
-        } else {
-            Ok(components)
-        }
-    }
-
-    fn one_component<T>(
-        &mut self,
-        owner: &str,
-        parse: impl FnMut(&mut Self) -> Fallible<T>,
-    ) -> Fallible<T> {
-        Ok(self.some_components(owner, 1, parse)?.swap_remove(0))
-    }
-
-    /// Any specifications, each on its own line, and then what they are for.
-    fn scoped<T>(
-        &mut self,
-        context: Context,
-        item: impl FnOnce(&mut Self) -> Fallible<T>,
-    ) -> Fallible<Scoped<T>> {
-        let indent = self.indent;
-        let mut specifications: Vec<Specification> = Vec::new();
-        while self.at_specification(context) {
-            let start = self.span();
-            let parsed = self.recovering(|parser| parser.specification(&mut specifications));
-            let next = self.next_indent().filter(|&next| next + INDENT > indent);
-            if next.is_none() || self.peek_at(1) == Kind::Colon {
-                parsed?;
-                let span = specifications.last().map_or(start, |last| last.span);
-                let error = Diagnostic::error(span, "nothing follows this specification");
-                let help = "the process that it is for comes next, at the same indentation";
-                return Err(self.session.report(error.help(help)));
-            }
-            self.start_line(if next == Some(self.indent) {
-                self.indent
-            } else {
-                indent
-            });
-        }
-        Ok(Scoped {
-            specifications,
-            item: item(self)?,
-        })
     }
 }

@@ -4,7 +4,7 @@ use super::{Context, Parser, is_occam_pi};
 use crate::lexer::Kind;
 use crate::session::Fallible;
 use crate::syntax::{
-    Alternation, Alternative, CaseOption, Choice, Construction, Expression, ExpressionKind,
+    Alternation, Alternative, Broken, CaseOption, Choice, Construction, Expression, ExpressionKind,
     Guarded, Input, InputKind, Item, Process, ProcessKind, Replicator, Scoped, Variant,
 };
 use crate::tree::ParKind;
@@ -16,6 +16,28 @@ impl Process {
             kind: ProcessKind::Skip,
             span,
         }
+    }
+
+    pub(super) fn broken(broken: Box<Broken>, span: Span) -> Self {
+        Self {
+            kind: ProcessKind::Broken(broken),
+            span,
+        }
+    }
+
+    /// What stands where one process should. If there are several, that has been reported.
+    pub(super) fn one_of(mut processes: Vec<Self>) -> Self {
+        if processes.len() == 1 {
+            return processes.swap_remove(0);
+        }
+        let span = processes[0].span;
+        Self::broken(
+            Box::new(Broken {
+                components: processes,
+                ..Broken::default()
+            }),
+            span,
+        )
     }
 
     pub(super) fn sequence(components: Vec<Self>, span: Span) -> Self {
@@ -43,10 +65,8 @@ impl From<Scoped<Process>> for Process {
 
 impl Parser<'_, '_> {
     pub(super) fn process(&mut self) -> Fallible<Process> {
-        self.scoped(Context::Process, |parser| {
-            parser.with_clock(Self::bare_process)
-        })
-        .map(Process::from)
+        let bare = |parser: &mut Self| parser.with_clock(Self::bare_process);
+        Ok(self.scoped(Context::Process, bare, |broken| broken).into())
     }
 
     /// From here to the end of the line, and of any that continue it.
@@ -107,7 +127,8 @@ impl Parser<'_, '_> {
 
     /// The one process that is indented under this line.
     pub(super) fn body(&mut self, owner: &str) -> Fallible<Process> {
-        self.one_component(owner, Self::process)
+        self.some_components(owner, 1, Self::process)
+            .map(Process::one_of)
     }
 
     /// A keyword, perhaps a replicator, and the components below.
@@ -203,7 +224,7 @@ impl Parser<'_, '_> {
             }
             Kind::Equal => {
                 let error = self.error_here("`=` compares, so this line does nothing");
-                self.refuse(error.help("to assign, write `:=`"))
+                self.refuse(error.help("to assign, write `:=`").fix(self.span(), ":="))
             }
             _ => match first.kind {
                 ExpressionKind::Call(name, arguments) => Ok(ProcessKind::Call(name, arguments)),
@@ -215,7 +236,7 @@ impl Parser<'_, '_> {
                         "to call it, write `{} ()`",
                         self.session.spelling(name.symbol)
                     );
-                    self.refuse(error.help(help))
+                    self.refuse(error.help(help).fix(name.span.after(), " ()"))
                 }
                 _ => self.expected("`:=`, `?` or `!`"),
             },
@@ -237,7 +258,8 @@ impl Parser<'_, '_> {
             })
         })?;
         if self.peek() == Kind::Comma {
-            return self.fail("the parts of a message are separated by `;`");
+            let error = self.error_here("the parts of a message are separated by `;`");
+            return self.refuse(error.fix(self.span(), ";"));
         }
         Ok(items)
     }
@@ -261,15 +283,22 @@ impl Parser<'_, '_> {
             let (during, after) = self.after_input(extended, guard)?;
             (InputKind::Items(items, during), after)
         } else if self.at_line_end() {
-            let variants = self.components(|parser| {
-                parser.scoped(Context::Process, |parser| {
-                    let (variant, body) = parser.variant(extended, Some("a variant"))?;
-                    Ok(Variant {
-                        body: body.unwrap_or(Process::skip(mark)),
-                        ..variant
-                    })
+            let variant = |parser: &mut Self| {
+                let (variant, body) = parser.variant(extended, Some("a variant"))?;
+                Ok(Variant {
+                    body: body.unwrap_or(Process::skip(mark)),
+                    ..variant
                 })
-            })?;
+            };
+            let broken = |body: Process| Variant {
+                tag: None,
+                items: Vec::new(),
+                during: None,
+                span: body.span,
+                body,
+            };
+            let variants =
+                self.components(|parser| Ok(parser.scoped(Context::Process, variant, broken)))?;
             (InputKind::Case(variants), None)
         } else {
             let (item, after) = self.variant(extended, guard)?;
@@ -300,7 +329,7 @@ impl Parser<'_, '_> {
         let (during, after) = self.after_input(extended, owner)?;
         Ok((
             Variant {
-                tag,
+                tag: Some(tag),
                 items,
                 during,
                 body: Process::skip(span),
@@ -326,7 +355,7 @@ impl Parser<'_, '_> {
     }
 
     fn choice(&mut self) -> Fallible<Scoped<Choice>> {
-        self.scoped(Context::Expression, |parser| match parser.peek() {
+        let choice = |parser: &mut Self| match parser.peek() {
             Kind::If => parser.construction("IF", Self::choice).map(Choice::Nested),
             Kind::Else => parser.misplaced_else(),
             _ => {
@@ -340,11 +369,12 @@ impl Parser<'_, '_> {
                 }
                 Ok(Choice::Guarded(condition, parser.body("a condition")?))
             }
-        })
+        };
+        Ok(self.scoped(Context::Expression, choice, Choice::Broken))
     }
 
     fn case_option(&mut self) -> Fallible<Scoped<CaseOption>> {
-        self.scoped(Context::Expression, |parser| {
+        let option = |parser: &mut Self| {
             let span = parser.line_span();
             let values = if parser.eat(Kind::Else) {
                 Vec::new()
@@ -356,7 +386,13 @@ impl Parser<'_, '_> {
                 body: parser.body("an option")?,
                 span,
             })
-        })
+        };
+        let broken = |body: Process| CaseOption {
+            values: vec![Expression::new(ExpressionKind::Broken, body.span)],
+            span: body.span,
+            body,
+        };
+        Ok(self.scoped(Context::Expression, option, broken))
     }
 
     fn alternation(&mut self) -> Fallible<Alternation> {
@@ -369,21 +405,20 @@ impl Parser<'_, '_> {
 
     fn alternative(&mut self) -> Fallible<Scoped<Alternative>> {
         let mut needed = Vec::new();
-        let mut scoped = self.scoped(Context::Expression, |parser| {
-            match (parser.peek(), parser.peek_at(1)) {
-                (Kind::Alt, _) | (Kind::Pri, Kind::Alt) => {
-                    parser.alternation().map(Alternative::Nested)
-                }
-                _ if parser.dialect == Dialect::Occam1 => {
-                    let translated = parser.occam1_guarded()?;
-                    needed = translated.specifications;
-                    Ok(translated.item)
-                }
-                _ => parser
-                    .guarded()
-                    .map(|guarded| Alternative::Guarded(Box::new(guarded))),
+        let alternative = |parser: &mut Self| match (parser.peek(), parser.peek_at(1)) {
+            (Kind::Alt, _) | (Kind::Pri, Kind::Alt) => {
+                parser.alternation().map(Alternative::Nested)
             }
-        })?;
+            _ if parser.dialect == Dialect::Occam1 => {
+                let translated = parser.occam1_guarded()?;
+                needed = translated.specifications;
+                Ok(translated.item)
+            }
+            _ => parser
+                .guarded()
+                .map(|guarded| Alternative::Guarded(Box::new(guarded))),
+        };
+        let mut scoped = self.scoped(Context::Expression, alternative, Alternative::Broken);
         scoped.specifications.append(&mut needed);
         Ok(scoped)
     }

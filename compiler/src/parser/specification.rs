@@ -5,12 +5,12 @@ use std::rc::Rc;
 use super::types::{is_base_type, primitive};
 use super::{Context, Parser};
 use crate::lexer::Kind;
-use crate::session::Fallible;
+use crate::session::{Fallible, Reported};
 use crate::syntax::{
     Abbreviation, Allocation, Formal, Identifier, Mode, Process, Relation, Routine, RoutineBody,
     Scoped, SimpleProtocol, Specification, SpecificationKind, Type, ValueProcess,
 };
-use crate::{Diagnostic, Dialect};
+use crate::{Diagnostic, Dialect, Span};
 
 impl Parser<'_, '_> {
     pub(super) fn at_specification(&self, context: Context) -> bool {
@@ -85,7 +85,7 @@ impl Parser<'_, '_> {
 
             _ => return self.named(into),
         };
-        into.push(Specification { kind, span });
+        into.push(Specification::new(kind, span));
         Ok(())
     }
 
@@ -101,9 +101,15 @@ impl Parser<'_, '_> {
             return Ok(());
         }
         let error = match self.peek() {
-            Kind::Line | Kind::End => self
-                .error_here("this specification lacks its colon")
-                .help("end it with `:`"),
+            Kind::Line | Kind::End => {
+                let error = self.error_here("this specification lacks its colon");
+                let error = error
+                    .help("end it with `:`")
+                    .fix(self.previous().span.after(), ":");
+                let _ = self.refuse::<()>(error);
+                self.note_failure();
+                return Ok(());
+            }
             Kind::Becomes | Kind::Equal => self
                 .error_here("a declaration gives no value")
                 .help("assign one afterwards, or write a constant as in `VAL INT n IS 10:`"),
@@ -116,7 +122,7 @@ impl Parser<'_, '_> {
     }
 
     /// The colon, alone on a line, that ends a definition of several lines.
-    pub(super) fn closing_colon(&mut self, name: Identifier) -> Fallible<()> {
+    pub(super) fn closing_colon(&mut self, name: Identifier) {
         let indent = self.indent;
         if self
             .next_indent()
@@ -125,16 +131,27 @@ impl Parser<'_, '_> {
         {
             self.start_line(indent);
             self.advance();
-            return Ok(());
+            return;
         }
-        let message = format!(
-            "the definition of `{}` lacks its closing colon",
-            self.session.spelling(name.symbol)
-        );
-        let help = "end it with `:` on a line of its own, indented like its first line";
-        Err(self
-            .session
-            .report(Diagnostic::error(name.span, message).help(help)))
+        self.note_failure();
+        let word = self.session.spelling(name.symbol);
+        let error = if let Some(distance) = self.distance_to_closing_colon() {
+            let message = format!("this line is indented too little to be inside `{word}`");
+            let error = Diagnostic::error(self.token_at(self.position + 1).span, message);
+            self.position += distance + 1;
+            error.also(self.previous().span, "its definition ends here")
+        } else {
+            let message = format!("the definition of `{word}` lacks its closing colon");
+            let help = "end it with `:` on a line of its own, indented like its first line";
+            let last = self.previous().span;
+            let rest = &self.session.sources.file(last.file).text[last.end as usize..];
+            let end = last.end + rest.find('\n').unwrap_or(rest.len()) as u32;
+            let colon = format!("\n{}:", " ".repeat(indent as usize));
+            Diagnostic::error(name.span, message)
+                .help(help)
+                .fix(Span { end, ..last }.after(), colon)
+        };
+        self.session.report(error);
     }
 
     fn mode(&mut self) -> Option<Mode> {
@@ -180,7 +197,7 @@ impl Parser<'_, '_> {
             && (inline || matches!(self.peek(), Kind::Comma | Kind::Function | Kind::Inline))
         {
             let kind = self.function(ty.clone(), inline)?;
-            into.push(Specification { kind, span });
+            into.push(Specification::new(kind, span));
             return Ok(());
         }
         let mut name = self.identifier()?;
@@ -195,16 +212,16 @@ impl Parser<'_, '_> {
                 names.extend(self.separated(Kind::Comma, Self::identifier)?);
             }
             let kind = self.declaration(ty.clone(), names);
-            into.extend(kind.map(|kind| Specification { kind, span }));
+            into.extend(kind.map(|kind| Specification::new(kind, span)));
             return self.colon();
         }
         loop {
             let abbreviation =
                 self.abbreviation(mode.unwrap_or(Mode::Reference), specifier.clone(), name)?;
-            into.push(Specification {
-                kind: SpecificationKind::Abbreviate(Box::new(abbreviation)),
+            into.push(Specification::new(
+                SpecificationKind::Abbreviate(Box::new(abbreviation)),
                 span,
-            });
+            ));
             if self.dialect != Dialect::Draft || !self.eat(Kind::Comma) {
                 return self.colon();
             }
@@ -281,10 +298,17 @@ impl Parser<'_, '_> {
     pub(super) fn procedure_body(&mut self, name: Identifier) -> Fallible<Process> {
         let closable = usize::from(matches!(self.dialect, Dialect::Occam1 | Dialect::Draft));
         self.closable += closable;
+        let failures = self.failures;
         let body = self.body("a PROC");
         self.closable -= closable;
-        if body.is_ok() && !self.eat(Kind::Colon) {
-            self.closing_colon(name)?;
+        // A last line that does not parse may have had the colon.
+        let may_have_ended =
+            closable > 0 && self.failures > failures && self.previous().kind == Kind::Colon;
+        if body.is_ok()
+            && !self.eat(Kind::Colon)
+            && (!may_have_ended || self.peek_at(1) == Kind::Colon)
+        {
+            self.closing_colon(name);
         }
         body
     }
@@ -300,7 +324,7 @@ impl Parser<'_, '_> {
         if let Kind::String(_) = self.peek() {
             return Err(self
                 .session
-                .give_up(super::occam_pi(self.span(), "a user-defined operator")));
+                .conclude(super::occam_pi(self.span(), "a user-defined operator")));
         }
         let name = self.identifier()?;
         let formals = self.formals()?;
@@ -316,7 +340,7 @@ impl Parser<'_, '_> {
             }
         } else {
             let value_process = self.one_component("a FUNCTION", Self::value_process)?;
-            self.closing_colon(name)?;
+            self.closing_colon(name);
             value_process
         };
         let body = RoutineBody::Function(types, value_process);
@@ -333,6 +357,20 @@ impl Parser<'_, '_> {
         self.separated(Kind::Semicolon, Self::simple_protocol)
     }
 
+    /// The tags or fields of a definition, which is of no use with one missing.
+    fn members<T>(
+        &mut self,
+        owner: &str,
+        parse: impl FnMut(&mut Self) -> Fallible<T>,
+    ) -> Fallible<T> {
+        let (failures, errors) = (self.failures, self.session.errors());
+        let members = self.one_component(owner, parse)?;
+        if self.failures > failures || self.session.errors() > errors {
+            return Err(Reported);
+        }
+        Ok(members)
+    }
+
     fn protocol(&mut self) -> Fallible<SpecificationKind> {
         self.advance();
         let name = self.identifier()?;
@@ -341,7 +379,7 @@ impl Parser<'_, '_> {
             self.colon()?;
             return Ok(SpecificationKind::Protocol(name, items));
         }
-        let variants = self.one_component("a PROTOCOL without IS", |parser| {
+        let variants = self.members("a PROTOCOL without IS", |parser| {
             parser.expect(Kind::Case)?;
             parser.components(|parser| {
                 let tag = parser.identifier()?;
@@ -356,7 +394,7 @@ impl Parser<'_, '_> {
                 ))
             })
         })?;
-        self.closing_colon(name)?;
+        self.closing_colon(name);
         Ok(SpecificationKind::VariantProtocol(name, variants))
     }
 
@@ -369,7 +407,7 @@ impl Parser<'_, '_> {
             self.colon()?;
             return Ok(SpecificationKind::DataType(name, ty));
         }
-        let (packed, fields) = self.one_component("a DATA TYPE without IS", |parser| {
+        let (packed, fields) = self.members("a DATA TYPE without IS", |parser| {
             let packed = parser.eat(Kind::Packed);
             parser.expect(Kind::Record)?;
             let fields = parser.components(|parser| {
@@ -382,7 +420,7 @@ impl Parser<'_, '_> {
             })?;
             Ok((packed, fields))
         })?;
-        self.closing_colon(name)?;
+        self.closing_colon(name);
         Ok(SpecificationKind::Record {
             name,
             packed,

@@ -107,7 +107,7 @@ impl Parser<'_, '_> {
         if self.peek() == Kind::Type {
             return Err(self
                 .session
-                .give_up(occam_pi(span.to(self.span()), "`CHAN TYPE`")));
+                .conclude(occam_pi(span.to(self.span()), "`CHAN TYPE`")));
         }
         if !self.eat(Kind::Of) {
             if self.dialect == Dialect::Draft {

@@ -38,6 +38,9 @@ pub struct Program {
     pub console: Console,
     /// Which static checks the source leaves on.
     pub checks: Checks,
+    /// The name of each test: an outermost `PROC` of the main file that starts with `test.` and has
+    /// no parameters.
+    pub tests: Vec<Span>,
 }
 
 /// The channels that join a program to the outside world. Those that it does not have are `None`.

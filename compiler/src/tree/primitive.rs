@@ -31,6 +31,24 @@ impl Primitive {
         }
     }
 
+    /// Its heading in occam, and each parameter in that.
+    pub(crate) fn heading(self, name: &str) -> (String, Vec<String>) {
+        let parameter = |(ty, name)| format!("VAL {ty} {name}");
+        let parameters: Vec<_> = self
+            .parameters()
+            .into_iter()
+            .zip('a'..)
+            .map(parameter)
+            .collect();
+        let kind = self
+            .result()
+            .map_or("PROC".to_owned(), |ty| format!("{ty} FUNCTION"));
+        (
+            format!("{kind} {name} ({})", parameters.join(", ")),
+            parameters,
+        )
+    }
+
     /// The type of a function's result, or `None` for a procedure.
     pub fn result(self) -> Option<Scalar> {
         match self {

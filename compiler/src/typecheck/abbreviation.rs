@@ -99,9 +99,11 @@ impl Checker<'_, '_> {
                 Ok(Meaning::Object(name, ty))
             }
             // The 2.0 draft needs no VAL to name a value.
-            (Mode::Reference, Some(error)) if self.unit.dialect != Dialect::Draft => {
-                self.refuse(error.help("to name a value, start the line with VAL"))
-            }
+            (Mode::Reference, Some(error)) if self.unit.dialect != Dialect::Draft => self.refuse(
+                error
+                    .help("to name a value, start the line with VAL")
+                    .fix(span.before(), "VAL "),
+            ),
             _ => {
                 let bytes = term
                     .constant()
@@ -171,6 +173,7 @@ impl Checker<'_, '_> {
         let name = self.new_name(abbreviation.name, NameKind::Reference, ty);
         self.names[name.0 as usize].direction = abbreviation.direction.or(written).or(inherited);
         self.facts(name).origins = Some(self.origins(element));
+        self.index_alias(name, element);
         Ok(name)
     }
 

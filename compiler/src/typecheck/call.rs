@@ -7,7 +7,7 @@ use super::specification::Prelude;
 use super::types::Ty;
 use super::{Checker, all, count, element};
 use crate::library::Primitive;
-use crate::session::Fallible;
+use crate::session::{Fallible, Reported};
 use crate::syntax::{self, ExpressionKind as Syntax, Identifier};
 use crate::tree::{
     Argument, Call, Callee, Direction, Element, ExpressionKind, Process, ProcessKind, Values,
@@ -146,6 +146,7 @@ impl Checker<'_, '_> {
                 .refuse(with_formal(error).help("a parameter that takes a value is marked VAL"));
         }
         let element = term.into_element();
+        self.index_alias(name, &element);
         if written {
             self.note_write(&element)?;
         }
@@ -191,6 +192,14 @@ impl Checker<'_, '_> {
                 let arguments: Vec<_> = arguments.iter().collect();
                 let call =
                     self.call(name, &signature, &arguments, span, &mut Prelude::default())?;
+                if signature.has_errors {
+                    // Its value cannot be had, and that is no error of the caller's.
+                    self.failures += 1;
+                    let is_constant = |argument: &Argument| matches!(argument, Argument::Value(value) if self.evaluate(value).is_some());
+                    if call.arguments.iter().all(is_constant) {
+                        return Err(Reported);
+                    }
+                }
                 Ok((Values::Call(Box::new(call)), signature.results.clone()))
             }
             (Meaning::Type(ty), [operand]) => {

@@ -1,12 +1,10 @@
 //! Inputs and outputs, held to their protocols.
 
-use std::rc::Rc;
-
 use super::expression::Term;
 use super::scope::closest;
 use super::types::{Item, Protocol, Shape, Ty};
 use super::{Checker, all, count, element};
-use crate::session::Fallible;
+use crate::session::{Fallible, Reported};
 use crate::syntax::{self, ExpressionKind as Syntax, Identifier, InputKind, Scoped};
 use crate::tree::{Direction, Element, Input, InputItem, OutputItem, ProcessKind, Tag, Variant};
 use crate::{Diagnostic, Dialect, Span};
@@ -39,7 +37,16 @@ impl Checker<'_, '_> {
     }
 
     pub(super) fn input(&mut self, input: &syntax::Input, span: Span) -> Fallible<Input> {
-        let (source, ty) = self.end(&input.source, Direction::Input)?;
+        let end = self.end(&input.source, Direction::Input);
+        let variants = match &input.kind {
+            InputKind::Case(variants) => &variants[..],
+            _ => &[],
+        };
+        let (source, ty) = end.inspect_err(|_| self.stranded_variants(variants))?;
+        let tags = variants
+            .iter()
+            .filter_map(|variant| Some((variant.item.tag?, variant.item.span)));
+        self.index_communication((&source, &ty), Direction::Input, span, tags);
         match (&ty, &input.kind) {
             (Ty::Channel(protocol), InputKind::Items(items, during)) => {
                 let items = self
@@ -53,11 +60,14 @@ impl Checker<'_, '_> {
                 })
             }
             (Ty::Channel(protocol), InputKind::Case(variants)) => {
-                self.require_tags(protocol, span)?;
-                self.distinct(variants.iter().map(|variant| &variant.item.tag), "tag")?;
+                self.require_tags(protocol, span)
+                    .inspect_err(|_| self.stranded_variants(variants))?;
+                let distinct =
+                    self.distinct(variants.iter().flat_map(|variant| &variant.item.tag), "tag");
                 let variants = all(variants
                     .iter()
-                    .map(|variant| self.variant(protocol, variant)))?;
+                    .map(|variant| self.variant(Some(protocol), variant)))?;
+                distinct?;
                 Ok(Input::Variant {
                     channel: source,
                     variants,
@@ -97,6 +107,8 @@ impl Checker<'_, '_> {
         span: Span,
     ) -> Fallible<ProcessKind> {
         let (channel, ty) = self.end(written, Direction::Output)?;
+        let tag = element::written_root(&items[0].value).map(|tag| (tag, span));
+        self.index_communication((&channel, &ty), Direction::Output, span, tag.into_iter());
         let protocol = match &ty {
             Ty::Channel(protocol) => protocol,
             Ty::Port(data) => {
@@ -166,6 +178,7 @@ impl Checker<'_, '_> {
 
     fn tag<'p>(&mut self, protocol: &'p Protocol, name: Identifier) -> Fallible<(Tag, &'p [Item])> {
         if let Some(found) = protocol.variant(name.symbol) {
+            self.index_member(name, protocol.identity.as_ref(), found.0.0.into());
             return Ok(found);
         }
         let word = self.spelling(name.symbol);
@@ -175,14 +188,21 @@ impl Checker<'_, '_> {
         );
         if let Shape::Variant(variants) = &protocol.shape {
             let similar = closest(word, variants.iter().map(|(tag, _)| self.spelling(*tag)));
-            error.help = similar.map(|tag| format!("did you mean `{tag}`?"));
+            error = error.suggest(similar);
         }
         self.refuse(error)
     }
 
+    /// Checks the processes of an input whose channel has an error.
+    fn stranded_variants(&mut self, variants: &[Scoped<syntax::Variant>]) {
+        for variant in variants {
+            let _ = self.variant(None, variant);
+        }
+    }
+
     fn variant(
         &mut self,
-        protocol: &Rc<Protocol>,
+        protocol: Option<&Protocol>,
         variant: &Scoped<syntax::Variant>,
     ) -> Fallible<Variant> {
         self.in_scope(|checker| {
@@ -194,12 +214,17 @@ impl Checker<'_, '_> {
                 span,
             } = &variant.item;
             let specifications = checker.plain_specifications(&variant.specifications, "a variant");
-            let message = checker.tag(protocol, *tag).and_then(|(tag, wanted)| {
-                Ok((
-                    tag,
-                    checker.items(items, Some(wanted), *span, Self::input_item)?,
-                ))
-            });
+            checker.index_scope(*span);
+            let message = protocol
+                .zip(*tag)
+                .ok_or(Reported)
+                .and_then(|(protocol, tag)| {
+                    let (tag, wanted) = checker.tag(protocol, tag)?;
+                    Ok((
+                        tag,
+                        checker.items(items, Some(wanted), *span, Self::input_item)?,
+                    ))
+                });
             let during = during.as_ref().map(|during| checker.process(during));
             let body = checker.process(body);
             let (tag, items) = message?;

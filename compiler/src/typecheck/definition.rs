@@ -121,6 +121,7 @@ impl Checker<'_, '_> {
         self.definitions += 1;
         Identity {
             name: self.spelling(name.symbol).to_owned(),
+            symbol: name.symbol,
             span: name.span,
             unit: self.unit.id,
             serial: self.definitions,

@@ -1,6 +1,7 @@
 //! Names, subscripts, fields and segments, and which of them are variables.
 
 use super::Checker;
+use super::describe::named_part;
 use super::expression::Term;
 use super::scope::{Meaning, closest};
 use super::types::Ty;
@@ -185,6 +186,7 @@ impl Checker<'_, '_> {
             return self.fail(record, format!("{ty} is not a record type"));
         };
         if let Some(&position) = positions.get(&field.symbol) {
+            self.index_member(field, named_part(ty.underlying()), position);
             return Ok((position, types[position].clone()));
         }
         let mut names: Vec<_> = positions
@@ -193,9 +195,8 @@ impl Checker<'_, '_> {
             .collect();
         names.sort_unstable();
         let name = self.spelling(field.symbol);
-        let mut error = Diagnostic::error(field.span, format!("{ty} has no field `{name}`"));
-        error.help = closest(name, names.into_iter().map(|(_, name)| name))
-            .map(|name| format!("did you mean `{name}`?"));
+        let error = Diagnostic::error(field.span, format!("{ty} has no field `{name}`"));
+        let error = error.suggest(closest(name, names.into_iter().map(|(_, name)| name)));
         self.refuse(error)
     }
 

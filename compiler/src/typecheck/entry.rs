@@ -10,7 +10,7 @@ use crate::parser::private_name;
 use crate::session::{Fallible, File, Reported};
 use crate::syntax::{self, Identifier, RoutineBody, SpecificationKind};
 use crate::tree::{Argument, Call, Console, Direction, NameId, NameKind, Process, ProcessKind};
-use crate::{Diagnostic, Dialect, Span};
+use crate::{Diagnostic, Dialect, Entry, FileId, Span};
 
 /// The length of the `[]INT memory` that a toolset program may ask for: two megabytes.
 const FREE_MEMORY_WORDS: u32 = 1 << 19;
@@ -28,9 +28,10 @@ impl Checker<'_, '_> {
             start: 0,
             end: 0,
         };
-        let (mut main, mut console) = match &unit.item {
-            Some(process) => self.bare_process(&unit.specifications, process, start),
-            None => self.last_procedure(&unit.specifications, file)?,
+        let (mut main, mut console) = match (&self.session.options.entry, &unit.item) {
+            (&Entry::Test(number), _) => self.test(unit, number, start)?,
+            (_, Some(process)) => self.bare_process(&unit.specifications, process, start),
+            (_, None) => self.last_procedure(&unit.specifications, start)?,
         };
         if self.unit.dialect == Dialect::Occam1 {
             main = self.join_word_console(main, &mut console)?;
@@ -42,6 +43,44 @@ impl Checker<'_, '_> {
             }
         }
         Ok((std::mem::take(&mut self.libraries).around(main), console))
+    }
+
+    /// The name of each test, and the position of its specification.
+    pub(super) fn tests(&self, unit: &syntax::Unit) -> impl Iterator<Item = (usize, Identifier)> {
+        procedures(&unit.specifications).filter_map(|(position, routine)| {
+            let name = routine.name;
+            let is_test = routine.formals.is_empty()
+                && name.span.file == FileId(0)
+                && self.spelling(name.symbol).starts_with("test.");
+            is_test.then_some((position, name))
+        })
+    }
+
+    /// A program that calls one test, with only what is specified before that.
+    fn test(
+        &mut self,
+        unit: &syntax::Unit,
+        number: usize,
+        start: Span,
+    ) -> Fallible<(Process, Console)> {
+        let Some((position, name)) = self.tests(unit).nth(number) else {
+            return self.refuse(Diagnostic::general(format!(
+                "there is no test number {number}"
+            )));
+        };
+        let call = syntax::Process {
+            kind: syntax::ProcessKind::Call(name, Vec::new()),
+            span: name.span,
+        };
+        let specifications = &unit.specifications[..=position];
+        Ok(match unit.item {
+            Some(_) => self.bare_process(specifications, &call, start),
+            None => (
+                self.specifications(specifications)
+                    .around(self.process(&call)),
+                Console::default(),
+            ),
+        })
     }
 
     fn bare_process(
@@ -77,9 +116,7 @@ impl Checker<'_, '_> {
                 spellings.push(private_name(self.session, word, start));
             }
             for name in spellings {
-                self.unit
-                    .scopes
-                    .bind(name, Meaning::Object(id, ty.clone()), Origin::Given);
+                self.bind_as(name, Meaning::Object(id, ty.clone()), Origin::Given);
             }
             id
         });
@@ -100,40 +137,50 @@ impl Checker<'_, '_> {
     fn last_procedure(
         &mut self,
         specifications: &[syntax::Specification],
-        file: &File,
+        start: Span,
     ) -> Fallible<(Process, Console)> {
-        let last = specifications
-            .iter()
-            .enumerate()
-            .rev()
-            .find_map(|(position, specification)| match &specification.kind {
-                SpecificationKind::Routine(routine)
-                    if matches!(routine.body, RoutineBody::Process(_)) =>
-                {
-                    Some((position, routine.name))
-                }
-                _ => None,
-            });
-        let Some((position, name)) = last else {
-            self.specifications(specifications);
-            let message = format!(
-                "{} has nothing to run",
-                self.session.sources.file(file.id).name
-            );
-            return self.refuse(Diagnostic::general(message).help(FORMS));
-        };
-        let mut prelude = self.specifications(&specifications[..=position]);
-        let meaning = self.look_up(name);
-        prelude.append(self.specifications(&specifications[position + 1..]));
+        let last = procedures(specifications).next_back();
+        let (before, after) = specifications.split_at(last.map_or(0, |(position, _)| position + 1));
+        let mut prelude = self.specifications(before);
+        let last = last.and_then(|(_, routine)| {
+            Some((
+                routine.name,
+                self.unit.scopes.find(routine.name.symbol)?.meaning.clone(),
+            ))
+        });
+        prelude.append(self.specifications(after));
         if self.session.errors() > 0 {
             return Err(Reported);
         }
-        let Meaning::Routine(signature) = meaning? else {
-            return self.refuse(self.not_an_entry(name));
+        let entry = match last {
+            Some((name, meaning)) => self.entry(name, meaning, &mut prelude),
+            None => {
+                let file = &self.session.sources.file(start.file).name;
+                Err(Diagnostic::general(format!("{file} has nothing to run")).help(FORMS))
+            }
+        };
+        match entry {
+            Ok((call, console)) => Ok((prelude.around(call), console)),
+            Err(_) if self.session.options.entry == Entry::MainIfAny => {
+                Ok((prelude.around(Process::skip(start)), Console::default()))
+            }
+            Err(error) => self.refuse(error),
+        }
+    }
+
+    /// The call of the last procedure.
+    fn entry(
+        &mut self,
+        name: Identifier,
+        meaning: Meaning,
+        prelude: &mut Prelude,
+    ) -> Result<(Process, Console), Diagnostic> {
+        let Meaning::Routine(signature) = meaning else {
+            return Err(self.not_an_entry(name));
         };
         let mut console = Console::default();
-        let Some(arguments) = self.connect(&signature, &mut console, &mut prelude) else {
-            return self.refuse(self.not_an_entry(name));
+        let Some(arguments) = self.connect(&signature, &mut console, prelude) else {
+            return Err(self.not_an_entry(name));
         };
         let arguments = arguments
             .into_iter()
@@ -152,10 +199,10 @@ impl Checker<'_, '_> {
             .collect();
         self.check_console_directions(&signature, &call, &ends)?;
         Ok((
-            prelude.around(Process {
+            Process {
                 kind: ProcessKind::Call(call),
                 span: name.span,
-            }),
+            },
             console,
         ))
     }
@@ -253,7 +300,7 @@ impl Checker<'_, '_> {
         signature: &Signature,
         call: &Call,
         ends: &[(Option<NameId>, Direction)],
-    ) -> Fallible<()> {
+    ) -> Result<(), Diagnostic> {
         for (parameter, argument) in signature.parameters.iter().zip(&call.arguments) {
             let (Some(formal), Argument::Reference(actual)) = (parameter.name, argument) else {
                 continue;
@@ -271,11 +318,28 @@ impl Checker<'_, '_> {
                     "a program can only {verb} the channel in this place, but this one {used} `{}`",
                     self.name(formal).text
                 );
-                return self.refuse(Diagnostic::error(actual.span, message).help(FORMS));
+                return Err(Diagnostic::error(actual.span, message).help(FORMS));
             }
         }
         Ok(())
     }
+}
+
+/// Each `PROC`, and the position of its specification.
+fn procedures(
+    specifications: &[syntax::Specification],
+) -> impl DoubleEndedIterator<Item = (usize, &syntax::Routine)> {
+    specifications
+        .iter()
+        .enumerate()
+        .filter_map(|(position, specification)| match &specification.kind {
+            SpecificationKind::Routine(routine)
+                if matches!(routine.body, RoutineBody::Process(_)) =>
+            {
+                Some((position, &**routine))
+            }
+            _ => None,
+        })
 }
 
 fn carries(parameter: &Parameter, unit: &Ty) -> bool {

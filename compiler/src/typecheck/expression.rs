@@ -7,7 +7,7 @@ use super::scope::Meaning;
 use super::types::Ty;
 use super::{Checker, element};
 use crate::constant::fold::{self, Invalid};
-use crate::session::Fallible;
+use crate::session::{Fallible, Reported};
 use crate::syntax::{self, ExpressionKind as Syntax, Measured, Untyped, is_comparison};
 use crate::tree::{Constant, Dyadic, Expression, ExpressionKind, Monadic, Rounding, Scalar};
 use crate::{Diagnostic, Span};
@@ -154,9 +154,9 @@ impl Checker<'_, '_> {
             (Some(Scalar::Bool), Some(_)) => {
                 error.help("compare it with something, as in `n <> 0`")
             }
-            (Some(to), Some(_)) if to.is_real() && text.parse::<u64>().is_ok() => {
-                error.help(format!("write `{text}.0`"))
-            }
+            (Some(to), Some(_)) if to.is_real() && text.parse::<u64>().is_ok() => error
+                .help(format!("write `{text}.0`"))
+                .fix(span, format!("{text}.0")),
             (Some(to), Some(from)) => {
                 let rounding = if needs_rounding(from, to) {
                     " ROUND"
@@ -176,6 +176,7 @@ impl Checker<'_, '_> {
     /// The same where a variable is needed, which no conversion gives.
     pub(super) fn variable_mismatch(&self, wanted: &Ty, found: &Ty, span: Span) -> Diagnostic {
         let mut error = self.mismatch(wanted, found, span);
+        error.fixes.clear();
         error
             .help
             .take_if(|_| wanted.to_string() != found.to_string());
@@ -190,6 +191,7 @@ impl Checker<'_, '_> {
     ) -> Fallible<Term> {
         let span = expression.span;
         match &expression.kind {
+            Syntax::Broken => Err(Reported),
             Syntax::Name(name) => self.named(*name),
             Syntax::Decimal(_)
             | Syntax::Hexadecimal(_)
@@ -372,10 +374,11 @@ impl Checker<'_, '_> {
             self.require(&Ty::INT, &right.ty, right.span())?;
         } else if !left.ty.matches(&right.ty) {
             let message = format!("the operands of `{spelling}` must have the same type");
-            let help = self.mismatch(&left.ty, &right.ty, right.span()).help;
+            let Diagnostic { help, fixes, .. } = self.mismatch(&left.ty, &right.ty, right.span());
             let error = Diagnostic::error(right.span(), message).label(right.ty.to_string());
             return self.refuse(Diagnostic {
                 help,
+                fixes,
                 ..error.also(left.span(), left.ty.to_string())
             });
         }

@@ -10,7 +10,7 @@ use crate::library::{self, Asker, Predefined, Source};
 use crate::session::{Fallible, File, Reported, Symbol};
 use crate::syntax::Identifier;
 use crate::units::{self, Used};
-use crate::{Diagnostic, Dialect, FileId, Span, dialect, limits, parser};
+use crate::{Diagnostic, Dialect, FileId, Span, limits, parser};
 
 /// The outermost names of a unit, in the order of their specification.
 type Exports = Rc<[Binding]>;
@@ -21,8 +21,6 @@ pub(super) struct Imports {
     /// The units that are being checked, outermost first.
     open: Vec<FileId>,
     predefined: HashMap<(&'static str, Symbol), Meaning>,
-    /// A unit could not be read, so a name that is not declared may well be one of its own.
-    pub(super) has_failed: bool,
 }
 
 impl Checker<'_, '_> {
@@ -33,11 +31,13 @@ impl Checker<'_, '_> {
                 .exports(&file, false, span)
                 .map(|exports| self.import(&exports, false)),
             Used::BuiltIn(sources) => sources.iter().try_for_each(|source| {
-                self.built_in(source, span)
+                let file = self.session.open_built_in(source.name, source.text);
+                self.session.directives.push((span, file.id));
+                self.exports(&file, true, span)
                     .map(|exports| self.import(&exports, true))
             }),
         });
-        self.imports.has_failed |= result.is_err();
+        self.session.damage.lost_source |= result.is_err();
     }
 
     /// A compiled unit exported only its routines, so the rest of a user's unit hides nothing.
@@ -57,15 +57,8 @@ impl Checker<'_, '_> {
             })
             .collect();
         for binding in exports {
-            self.unit
-                .scopes
-                .bind(binding.name, binding.meaning.clone(), Origin::Imported);
+            self.bind_as(binding.name, binding.meaning.clone(), Origin::Imported);
         }
-    }
-
-    fn built_in(&mut self, source: &Source, span: Span) -> Fallible<Exports> {
-        let file = self.session.open_built_in(source.name, source.text);
-        self.exports(&file, true, span)
     }
 
     fn exports(&mut self, file: &File, built_in: bool, span: Span) -> Fallible<Exports> {
@@ -87,11 +80,7 @@ impl Checker<'_, '_> {
         }
         let dialect = match built_in {
             true => Dialect::Kroc,
-            false => self
-                .session
-                .options
-                .dialect
-                .unwrap_or_else(|| dialect::detect(&file.text)),
+            false => self.session.dialect_of(file),
         };
         self.imports.open.push(file.id);
         let id = UnitId(file.id.0 as usize);
@@ -104,8 +93,8 @@ impl Checker<'_, '_> {
     }
 
     fn check_unit(&mut self, file: &File) -> Fallible<Exports> {
-        let unit = parser::parse(self.session, file, self.unit.dialect)?;
-        if let Some(process) = &unit.item {
+        let unit = parser::parse(self.session, file, self.unit.dialect);
+        if let Some(process) = unit.item.as_ref().filter(|process| !process.is_broken()) {
             return self.fail(
                 process.span,
                 "a file that is used with #USE holds only specifications",
@@ -138,7 +127,8 @@ impl Checker<'_, '_> {
     pub(super) fn built_in_name(&mut self, source: &Source, name: Identifier) -> Fallible<Meaning> {
         let key = (source.name, name.symbol);
         if !self.imports.predefined.contains_key(&key) {
-            let exports = self.built_in(source, name.span)?;
+            let file = self.session.open_built_in(source.name, source.text);
+            let exports = self.exports(&file, true, name.span)?;
             let binding = exports
                 .iter()
                 .rfind(|binding| binding.name.symbol == name.symbol)

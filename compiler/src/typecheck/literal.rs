@@ -78,8 +78,9 @@ impl Checker<'_, '_> {
             None => {
                 let error =
                     Diagnostic::error(span, format!("nothing says which real type `{text}` has"));
-                return self
-                    .refuse(error.help(format!("write `{text}(REAL32)` or `{text}(REAL64)`")));
+                let [single, double] = [32, 64].map(|bits| format!("{text}(REAL{bits})"));
+                let error = error.help(format!("write `{single}` or `{double}`"));
+                return self.refuse(error.fix(span, single).fix(span, double));
             }
         };
         match value.ok().filter(fold::is_ordinary) {
@@ -261,10 +262,7 @@ impl Checker<'_, '_> {
                 }
                 components.push(self.in_scope(|checker| {
                     let index = Meaning::Constant(Constant::Int(index), Ty::INT);
-                    checker
-                        .unit
-                        .scopes
-                        .bind(replicator.index, index, Origin::Given);
+                    checker.bind_as(replicator.index, index, Origin::Given);
                     checker.term(component, Some(&general.ty))
                 })?);
             }

@@ -9,11 +9,13 @@ mod call;
 mod communication;
 mod console;
 mod definition;
+mod describe;
 mod effects;
 mod element;
 mod entry;
 mod expression;
 mod import;
+mod indexing;
 mod literal;
 mod process;
 mod register;
@@ -28,20 +30,34 @@ use scope::Scopes;
 use specification::Prelude;
 use types::Ty;
 
+use crate::index::Builder;
 use crate::session::{Fallible, File, Reported, Session, Symbol};
 use crate::syntax::Identifier;
 use crate::tree::{self, Name, NameId, NameKind, Program};
 use crate::{Diagnostic, Dialect, Span};
 
 /// Checks the program whose main file is `file`.
-pub(crate) fn check(session: &mut Session, file: &File) -> Fallible<Program> {
-    let dialect = session
-        .options
-        .dialect
-        .unwrap_or_else(|| crate::dialect::detect(&file.text));
+pub(crate) fn check(
+    session: &mut Session,
+    file: &File,
+    index: Option<&mut Builder>,
+) -> Fallible<Program> {
+    let dialect = session.dialect_of(file);
     // The older dialects had no alias rules.
     session.checks.alias = !matches!(dialect, Dialect::Occam1 | Dialect::Draft);
-    let result = check_as(session, file, dialect);
+    let options = session.options;
+    session.set_options(&options.toolset_options);
+    let result = check_as(session, file, dialect, index);
+    if !session.damage.places.is_empty() {
+        // Syntax errors are found first, wherever they are.
+        session.diagnostics.sort_by_key(|diagnostic| {
+            let place = diagnostic
+                .labels
+                .first()
+                .map(|label| (label.span.file, label.span.start));
+            (place.is_none(), place)
+        });
+    }
     if session.options.dialect.is_none()
         && dialect != Dialect::Kroc
         && let Some(first) = session
@@ -60,10 +76,17 @@ pub(crate) fn check(session: &mut Session, file: &File) -> Fallible<Program> {
     result
 }
 
-fn check_as(session: &mut Session, file: &File, dialect: Dialect) -> Fallible<Program> {
-    let unit = crate::parser::parse(session, file, dialect)?;
+fn check_as(
+    session: &mut Session,
+    file: &File,
+    dialect: Dialect,
+    index: Option<&mut Builder>,
+) -> Fallible<Program> {
+    let unit = crate::parser::parse(session, file, dialect);
     let mut checker = Checker {
         session,
+        index,
+        failures: 0,
         unit: Unit::new(dialect, UnitId(0), false),
         names: Vec::new(),
         facts: Vec::new(),
@@ -76,6 +99,7 @@ fn check_as(session: &mut Session, file: &File, dialect: Dialect) -> Fallible<Pr
         constant_bytes: 0,
         expansions: 0,
     };
+    let tests = checker.tests(&unit).map(|(_, name)| name.span).collect();
     let (main, console) = checker.program(&unit, file)?;
     let Checker {
         names, routines, ..
@@ -91,11 +115,15 @@ fn check_as(session: &mut Session, file: &File, dialect: Dialect) -> Fallible<Pr
         main,
         console,
         checks: session.checks,
+        tests,
     })
 }
 
 struct Checker<'s, 'a> {
     session: &'s mut Session<'a>,
+    index: Option<&'s mut Builder>,
+    /// How many processes and specifications have been left out for their errors.
+    failures: usize,
     unit: Unit,
     names: Vec<Name>,
     /// Beside each of `names`.

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::scope::{Meaning, Origin};
 use super::types::Ty;
 use super::{Checker, all};
-use crate::session::Fallible;
+use crate::session::{Fallible, Reported};
 use crate::syntax::{self, Construction, ProcessKind as Syntax, Scoped};
 use crate::tree::{
     Alternative, Case, CaseOption, Choice, Element, Expression, Guarded, NameKind, Par, ParId,
@@ -47,16 +47,40 @@ impl Checker<'_, '_> {
         if self.session.has_given_up() {
             return Process::skip(span);
         }
+        self.index_scope(span);
+        let kind = self.process_kind(&process.kind, span);
+        self.failures += usize::from(kind.is_err());
         Process {
-            kind: self
-                .process_kind(&process.kind, span)
-                .unwrap_or(ProcessKind::Skip),
+            kind: kind.unwrap_or(ProcessKind::Skip),
             span,
         }
     }
 
+    /// Checks what is under a line that does not parse.
+    pub(super) fn broken(&mut self, broken: &syntax::Broken) {
+        self.failures += 1;
+        self.in_scope(|checker| {
+            for &name in &broken.inner {
+                checker.bind_as(name, Meaning::Unknown, Origin::Given);
+            }
+            for component in &broken.components {
+                checker.process(component);
+            }
+        });
+    }
+
+    /// Checks a process that stands under something with an error.
+    fn stranded<T>(&mut self, process: &syntax::Process) -> Fallible<T> {
+        self.process(process);
+        Err(Reported)
+    }
+
     fn process_kind(&mut self, process: &Syntax, span: Span) -> Fallible<ProcessKind> {
         Ok(match process {
+            Syntax::Broken(broken) => {
+                self.broken(broken);
+                return Err(Reported);
+            }
             Syntax::Skip => ProcessKind::Skip,
             Syntax::Stop => ProcessKind::Stop,
             Syntax::Assign(targets, values) => {
@@ -133,7 +157,7 @@ impl Checker<'_, '_> {
             .map(|step| self.value_of(step, &Ty::INT))
             .transpose();
         let index = self.new_name(replicator.index, NameKind::Index, &Ty::INT);
-        self.unit.scopes.bind(
+        self.bind_as(
             replicator.index,
             Meaning::Object(index, Ty::INT),
             Origin::Given,
@@ -241,7 +265,11 @@ impl Checker<'_, '_> {
 
     fn placement_kind(&mut self, process: &Syntax, span: Span) -> Fallible<ProcessKind> {
         match process {
+            Syntax::Broken(_) => self.process_kind(process, span),
             Syntax::Processor(number, body) => {
+                if let Some(index) = &mut self.index {
+                    index.processor(span, None);
+                }
                 let number = self.value_of(number, &Ty::INT);
                 let body = Box::new(self.process(body));
                 let mut number = number?;
@@ -290,10 +318,12 @@ impl Checker<'_, '_> {
             let specifications =
                 checker.plain_specifications(&choice.specifications, "a condition");
             let inner = match &choice.item {
+                syntax::Choice::Broken(process) => return checker.stranded(process),
                 syntax::Choice::Nested(construction) => {
                     Choice::Nested(checker.choices(construction)?)
                 }
                 syntax::Choice::Guarded(condition, body) => {
+                    checker.index_scope(condition.span);
                     let condition = checker.value_of(condition, &Ty::BOOL);
                     let body = checker.process(body);
                     Choice::Guarded(condition?, body)
@@ -313,16 +343,18 @@ impl Checker<'_, '_> {
         selector: &syntax::Expression,
         options: &[Scoped<syntax::CaseOption>],
     ) -> Fallible<Case> {
-        let selector = self.value(selector, None)?;
-        if selector.ty.scalar().is_none_or(|scalar| scalar.is_real()) {
-            return self.fail(
-                selector.span(),
-                format!(
-                    "CASE selects on an integer, BYTE or BOOL, not on {}",
-                    selector.ty
-                ),
-            );
-        }
+        let selector = self.value(selector, None).and_then(|selector| {
+            if selector.ty.scalar().is_none_or(|scalar| scalar.is_real()) {
+                return self.fail(
+                    selector.span(),
+                    format!(
+                        "CASE selects on an integer, BYTE or BOOL, not on {}",
+                        selector.ty
+                    ),
+                );
+            }
+            Ok(selector)
+        });
         // `None` stands for `ELSE`.
         let mut seen: HashMap<Option<i64>, Span> = HashMap::new();
         let mut note = |checker: &mut Self, value: Option<i64>, span: Span| match seen
@@ -342,8 +374,10 @@ impl Checker<'_, '_> {
              }| {
                 self.in_scope(|checker| {
                     let prelude = checker.specifications(specifications);
+                    checker.index_scope(item.span);
                     let values = all(item.values.iter().map(|value| {
-                        let value = checker.value_of(value, &selector.ty)?;
+                        let value =
+                            checker.value_of(value, &selector.as_ref().or(Err(Reported))?.ty)?;
                         let known = checker.known(&value, "an option of a CASE")?;
                         note(checker, Some(known), value.span).map(|()| known)
                     }));
@@ -362,7 +396,7 @@ impl Checker<'_, '_> {
             .into_iter()
             .partition(|option| option.values.is_empty());
         Ok(Case {
-            selector: selector.expression,
+            selector: selector?.expression,
             options,
             otherwise: otherwise.into_iter().next().map(|option| option.body),
         })
@@ -386,6 +420,7 @@ impl Checker<'_, '_> {
             let specifications =
                 checker.plain_specifications(&alternative.specifications, "a guard");
             let inner = match &alternative.item {
+                syntax::Alternative::Broken(process) => return checker.stranded(process),
                 syntax::Alternative::Nested(nested) => Alternative::Nested {
                     priority: nested.priority,
                     alternatives: checker.alternatives(&nested.construction)?,
@@ -405,6 +440,7 @@ impl Checker<'_, '_> {
 
     fn guarded(&mut self, guarded: &syntax::Guarded) -> Fallible<Guarded> {
         let span = guarded.span;
+        self.index_scope(span);
         let condition = guarded
             .condition
             .as_ref()

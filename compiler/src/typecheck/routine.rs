@@ -28,6 +28,8 @@ pub(super) struct Signature {
     /// Empty for a procedure.
     pub(super) results: Vec<Ty>,
     pub(super) effects: Frame,
+    /// Some of its body has been left out.
+    pub(super) has_errors: bool,
 }
 
 #[derive(Debug)]
@@ -58,6 +60,7 @@ impl Signature {
         Self {
             callee: Callee::Primitive(primitive),
             span: None,
+            has_errors: false,
             parameters: primitive.parameters().into_iter().map(parameter).collect(),
             results: primitive.result().map(Ty::of_scalar).into_iter().collect(),
             effects: Frame {
@@ -103,6 +106,7 @@ impl Checker<'_, '_> {
         span: Span,
         prelude: &mut Prelude,
     ) -> Fallible<Rc<Signature>> {
+        let failures = self.failures;
         let (checked, effects) = self.in_frame(Some(routine.name.symbol), |checker| {
             let (is_function, results) = match &routine.body {
                 syntax::RoutineBody::Process(_) => (false, Ok(Vec::new())),
@@ -111,7 +115,7 @@ impl Checker<'_, '_> {
                 }
             };
             for (name, meaning) in procedures {
-                checker.unit.scopes.bind(name, meaning, Origin::Given);
+                checker.bind_as(name, meaning, Origin::Given);
             }
             let formals = routine
                 .formals
@@ -127,7 +131,10 @@ impl Checker<'_, '_> {
                     match checker.value_process(body, Some(&results)) {
                         Ok((body, _)) => RoutineBody::Function(body),
                         // The heading is sound, so calls can still be checked.
-                        Err(_) => RoutineBody::Process(Process::skip(span)),
+                        Err(_) => {
+                            checker.failures += 1;
+                            RoutineBody::Process(Process::skip(span))
+                        }
                     }
                 }
             };
@@ -154,6 +161,7 @@ impl Checker<'_, '_> {
             parameters,
             results,
             effects,
+            has_errors: self.failures > failures,
         }))
     }
 
@@ -175,7 +183,7 @@ impl Checker<'_, '_> {
         let meaning = parameter
             .clone()
             .map_or(Meaning::Unknown, |(id, ty)| Meaning::Object(id, ty));
-        self.unit.scopes.bind(formal.name, meaning, Origin::Given);
+        self.bind_as(formal.name, meaning, Origin::Given);
         parameter.map(|(id, ty)| Parameter {
             by_value,
             ty,
@@ -189,7 +197,7 @@ impl Checker<'_, '_> {
         match formal.mode {
             Mode::Initial => Err(self
                 .session
-                .give_up(crate::parser::occam_pi(span, "an INITIAL parameter"))),
+                .conclude(crate::parser::occam_pi(span, "an INITIAL parameter"))),
             Mode::Value if !ty.is_data() => self.fail(
                 span,
                 format!("{ty} has no value, so it is passed without VAL"),
@@ -217,6 +225,7 @@ impl Checker<'_, '_> {
         let (checked, frame) = self.in_frame(None, |checker| {
             let prelude = checker.specifications(&written.specifications);
             let body = checker.process(&written.item.body);
+            checker.index_scope(written.item.results[0].span);
             let (results, types) = checker.values(&written.item.results, wanted, "result")?;
             if let Some(open) = types.iter().position(|ty| ty.open_dimensions() > 0) {
                 return checker.fail(

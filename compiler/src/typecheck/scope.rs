@@ -6,6 +6,7 @@ use std::rc::Rc;
 use super::Checker;
 use super::routine::{Signature, Template};
 use super::types::{Protocol, Ty};
+use crate::index::ScopeId;
 use crate::lexer::Kind;
 use crate::session::{Fallible, Reported, Symbol};
 use crate::syntax::Identifier;
@@ -44,6 +45,8 @@ pub(super) struct Binding {
     pub(super) used: bool,
     /// The position of the binding that this one hides.
     hides: Option<usize>,
+    /// What the index knows to be in scope from here on.
+    indexed: Option<ScopeId>,
 }
 
 /// A stack of bindings, with the innermost of each symbol found in one step.
@@ -60,13 +63,28 @@ impl Scopes {
         self.bindings.len()
     }
 
-    pub(super) fn bind(&mut self, name: Identifier, meaning: Meaning, origin: Origin) {
+    pub(super) fn above(&self, height: usize) -> &[Binding] {
+        &self.bindings[height..]
+    }
+
+    pub(super) fn indexed(&self) -> Option<ScopeId> {
+        self.bindings.last()?.indexed
+    }
+
+    fn bind(
+        &mut self,
+        name: Identifier,
+        meaning: Meaning,
+        origin: Origin,
+        indexed: Option<ScopeId>,
+    ) {
         self.push(Binding {
             name,
             meaning,
             origin,
             used: false,
             hides: None,
+            indexed,
         });
     }
 
@@ -96,9 +114,13 @@ impl Scopes {
 
 impl Checker<'_, '_> {
     pub(super) fn bind(&mut self, name: Identifier, meaning: Fallible<Meaning>) {
-        self.unit
-            .scopes
-            .bind(name, meaning.unwrap_or(Meaning::Unknown), Origin::Local);
+        self.failures += usize::from(meaning.is_err());
+        self.bind_as(name, meaning.unwrap_or(Meaning::Unknown), Origin::Local);
+    }
+
+    pub(super) fn bind_as(&mut self, name: Identifier, meaning: Meaning, origin: Origin) {
+        let indexed = self.index_binding(name, &meaning, origin);
+        self.unit.scopes.bind(name, meaning, origin, indexed);
     }
 
     /// Runs `check`, and ends the scope of whatever it binds.
@@ -137,24 +159,49 @@ impl Checker<'_, '_> {
         let meaning = match self.unit.scopes.find(name.symbol) {
             Some(binding) => {
                 binding.used = true;
-                Some(binding.meaning.clone())
+                let (meaning, bound) = (binding.meaning.clone(), binding.name.span);
+                self.index_use(name, bound);
+                Some(meaning)
             }
-            None => self.predefined(name)?,
+            None => self
+                .predefined(name)?
+                .inspect(|meaning| self.index_predefined(name, meaning)),
         };
         match meaning {
             Some(Meaning::Unknown) => Err(Reported),
             Some(meaning) => Ok(meaning),
-            None if self.imports.has_failed || self.session.has_given_up() => Err(Reported),
+            None if self.session.is_silent() || self.may_be_declared(name) => Err(Reported),
             None => {
                 if let Some(error) = self.occam_pi_name(name) {
-                    return Err(self.session.give_up(error));
+                    return Err(self.session.conclude(error));
                 }
                 let error = self.undeclared(name);
                 // The other uses of it in this scope are the same mistake.
-                self.unit.scopes.bind(name, Meaning::Unknown, Origin::Given);
+                let scopes = &mut self.unit.scopes;
+                scopes.bind(name, Meaning::Unknown, Origin::Given, scopes.indexed());
                 self.refuse(error)
             }
         }
+    }
+
+    /// Whether a name might be in scope but for an error that has been reported.
+    fn may_be_declared(&self, name: Identifier) -> bool {
+        let damage = &self.session.damage;
+        let is_cut_short = |specified: &Span| {
+            damage.places.iter().any(|place| {
+                place.file == name.span.file
+                    && place.start <= name.span.start
+                    && (specified.file != place.file || specified.start <= place.start)
+            })
+        };
+        damage.lost_source
+            || damage.names.contains(&name.symbol)
+            || self
+                .unit
+                .scopes
+                .ended
+                .get(&name.symbol)
+                .is_some_and(is_cut_short)
     }
 
     /// Explains an undeclared name that is a word of occam-pi, or a routine's own.
@@ -185,7 +232,15 @@ impl Checker<'_, '_> {
         }
         let capitals = word.to_ascii_uppercase();
         if let Some(unit) = library::unit_defining(word) {
-            return error.help(format!("it is in a library: add `#USE \"{unit}\"`"));
+            let text = &self.session.sources.file(name.span.file).text;
+            let first_line = text.find('\n').filter(|_| text.starts_with("#!"));
+            let end = first_line.map_or(0, |at| at as u32 + 1);
+            return error
+                .help(format!("it is in a library: add `#USE \"{unit}\"`"))
+                .fix(
+                    Span { end, ..name.span }.after(),
+                    format!("#USE \"{unit}\"\n"),
+                );
         }
         let visible = self
             .unit
@@ -198,11 +253,13 @@ impl Checker<'_, '_> {
         let mut predefined: Vec<&str> = library::predefined_names().collect();
         predefined.sort_unstable();
         if let Some(similar) = closest(word, visible.chain(predefined)) {
-            error.help(format!("did you mean `{similar}`?"))
+            error.suggest(Some(similar))
         } else if Kind::keyword(&capitals).is_some() {
-            error.help(format!(
-                "keywords are in capitals: did you mean `{capitals}`?"
-            ))
+            error
+                .help(format!(
+                    "keywords are in capitals: did you mean `{capitals}`?"
+                ))
+                .fix(name.span, capitals)
         } else {
             error
         }

@@ -7,7 +7,7 @@ use super::scope::{Meaning, Origin};
 use super::types::Ty;
 use super::{Checker, element};
 use crate::constant::fold;
-use crate::session::Fallible;
+use crate::session::{Fallible, Reported};
 use crate::syntax::{self, Identifier, SpecificationKind as Syntax};
 use crate::tree::{
     self, Allocation, Constant, NameId, NameKind, Process, ProcessKind, Specification,
@@ -123,7 +123,10 @@ impl Checker<'_, '_> {
             if self.session.has_given_up() {
                 break;
             }
+            let height = self.unit.scopes.height();
+            self.index_scope(specification.span);
             self.specification(specification, &mut prelude, &mut placing);
+            self.index_specification(specification, height);
             self.unit.initial_nesting = nesting + prelude.stages.len().saturating_sub(1);
             if self.unit.initial_nesting > limits::NESTING {
                 let message = format!(
@@ -133,6 +136,13 @@ impl Checker<'_, '_> {
                 self.session
                     .give_up(Diagnostic::error(specification.span, message));
             }
+        }
+        if specifications
+            .iter()
+            .any(|specification| matches!(specification.kind, Syntax::Broken(_)))
+        {
+            // That may have been a `PLACE`.
+            placing.ports.clear();
         }
         for port in placing
             .ports
@@ -204,6 +214,13 @@ impl Checker<'_, '_> {
                     prelude.push(SpecificationKind::Place(name, allocation), span);
                 }
                 return;
+            }
+            Syntax::Broken(broken) => {
+                self.broken(broken);
+                return broken
+                    .specified
+                    .iter()
+                    .for_each(|&name| self.bind(name, Err(Reported)));
             }
             Syntax::Use(unit) => return self.use_unit(*unit, span),
             Syntax::Shared(names) => return self.exempt(names, |name| name.shared = true),
@@ -336,9 +353,7 @@ impl Checker<'_, '_> {
                 Ok(fold::from_bytes(numbers, &ty.erase())
                     .map_or(Meaning::Unknown, |numbers| Meaning::Constant(numbers, ty)))
             });
-            self.unit
-                .scopes
-                .bind(name, meaning.unwrap_or(Meaning::Unknown), Origin::Given);
+            self.bind_as(name, meaning.unwrap_or(Meaning::Unknown), Origin::Given);
         }
     }
 

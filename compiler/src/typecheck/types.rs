@@ -43,6 +43,7 @@ pub(super) enum Body {
 #[derive(Debug)]
 pub(super) struct Identity {
     pub(super) name: String,
+    pub(super) symbol: Symbol,
     pub(super) span: Span,
     pub(super) unit: UnitId,
     pub(super) serial: u32,

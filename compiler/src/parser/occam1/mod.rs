@@ -68,7 +68,7 @@ impl Parser<'_, '_> {
             self.colon()?;
             kinds
         };
-        into.extend(kinds.into_iter().map(|kind| Specification { kind, span }));
+        into.extend(kinds.into_iter().map(|kind| Specification::new(kind, span)));
         Ok(())
     }
 
@@ -212,9 +212,9 @@ impl Parser<'_, '_> {
     /// `type name:` for a private name.
     fn private_declaration(&mut self, word: &str, ty: Type) -> Specification {
         let span = ty.span;
-        Specification {
-            kind: SpecificationKind::Declare(ty, vec![private_name(self.session, word, span)]),
+        Specification::new(
+            SpecificationKind::Declare(ty, vec![private_name(self.session, word, span)]),
             span,
-        }
+        )
     }
 }
