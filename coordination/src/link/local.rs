@@ -17,7 +17,8 @@ pub(super) const ALLOWANCE: u32 = 24;
 pub(super) const MAX_ALLOWANCE: u32 = 3 * ALLOWANCE;
 
 impl<R: Runtime> Exchange<R> {
-    /// A process in debt inputs or outputs on a channel that was no link when it looked.
+    /// A process in debt inputs or outputs on a channel that was no link when it looked. So does
+    /// an extended input that wants to see more than one output, which only a link can show it.
     pub fn communicate_locally(
         &mut self,
         runtime: &R,
@@ -28,12 +29,12 @@ impl<R: Runtime> Exchange<R> {
             return Step::Retry(process);
         }
         match self.refresh(&mut process) {
-            Some(debt) if !process.holds() && self.may_meet(debt) => {
-                let id = self.make_link(runtime, word);
-                self.wait_at(runtime, id, outputs, process)
-            }
-            _ => self.settle(process),
+            Some(debt) if !process.holds() && self.may_meet(debt) => {}
+            None if process.holds() => {}
+            _ => return self.settle(process),
         }
+        let id = self.make_link(runtime, word);
+        self.wait_at(runtime, id, outputs, process)
     }
 
     /// A process in debt is about to scan the guards of an `ALT`, or to wait on them. An output is

@@ -145,11 +145,12 @@ impl<R: Runtime> Exchange<R> {
         if !is_plain {
             return false;
         }
-        let debt = self.refresh(process);
+        let debt = process.debt();
         let can = self.visible(id, debt, length) == length
             && (debt.is_none() || self.has_room_to_hold(id));
         if let Some(reader) = self.links.reader_mut(id).filter(|_| can) {
             reader.inbox.take(length, |bytes| process.fill(bytes));
+            let debt = self.refresh(process);
             self.note_taken(id, debt);
         }
         can

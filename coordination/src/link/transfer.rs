@@ -66,7 +66,9 @@ impl<R: Runtime> Exchange<R> {
             }
         }
         let awaits_debtor = is_local && self.awaits_debtor(id);
-        if may_retire && !awaits_debtor && self.links.writer(id).is_none_or(Writer::is_quiet) {
+        let input = self.links.reader(id).and_then(|r| r.waiter.as_ref());
+        let is_needed = awaits_debtor || input.is_some_and(Party::holds);
+        if may_retire && !is_needed && self.links.writer(id).is_none_or(Writer::is_quiet) {
             self.remove(runtime, id);
         }
     }

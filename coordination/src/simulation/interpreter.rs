@@ -258,10 +258,17 @@ impl<'a> Interpreter<'a> {
         self.nodes[node].vm.retry(process);
     }
 
-    fn communicate(&mut self, node: usize, word: usize, process: Process) {
+    fn communicate(&mut self, node: usize, word: usize, mut process: Process) {
         let SimulatedNode { vm, protocols } = &mut self.nodes[node];
         let links = &mut protocols.links;
         let outputs = process.is_output();
+        if let Some(link) = vm.link_of(word).filter(|_| self.rng.bool()) {
+            let debt = process.debt;
+            if links.transfer_at_once(vm, (link, outputs), &mut process) {
+                return self.after(node, Step::Done(process));
+            }
+            assert_eq!(process.debt, debt, "a shortcut that fails changes nothing");
+        }
         let step = match vm.link_of(word) {
             Some(link) => links.communicate(vm, (link, outputs), process),
             None if process.debt.is_some() => {
