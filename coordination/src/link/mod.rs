@@ -138,7 +138,7 @@ pub struct Exchange<R: Runtime> {
     origins: Origins,
     console: Console,
     outbox: Outbox,
-    decoders: Vec<[Decoder; 2]>,
+    decoders: Vec<Option<Box<[Decoder; 2]>>>,
     /// Bytes from other nodes, and messages from the launcher.
     received: u64,
     /// The status that the launcher was last given.

@@ -31,7 +31,8 @@ impl Lane {
 
 #[derive(Debug)]
 pub(super) struct Outbox {
-    lanes: Vec<[Encoder; 2]>,
+    /// For each node, once it has been sent anything.
+    lanes: Vec<Option<Box<[Encoder; 2]>>>,
     /// The lanes that are not empty.
     filled: Vec<(NodeId, Lane)>,
     queued: usize,
@@ -60,7 +61,7 @@ impl Outbox {
 
     /// Adds frames for a node of the job.
     pub(super) fn put(&mut self, to: NodeId, lane: Lane, encode: impl FnOnce(&mut Encoder)) {
-        let encoder = &mut self.lanes[to.index()][lane as usize];
+        let encoder = &mut self.lanes[to.index()].get_or_insert_default()[lane as usize];
         let before = encoder.len();
         encode(encoder);
         if before == 0 {
@@ -72,7 +73,8 @@ impl Outbox {
 
     pub(super) fn drain(&mut self, mut send: impl FnMut(NodeId, Lane, Bytes)) {
         for (to, lane) in self.filled.drain(..) {
-            send(to, lane, self.lanes[to.index()][lane as usize].take());
+            let lanes = self.lanes[to.index()].get_or_insert_default();
+            send(to, lane, lanes[lane as usize].take());
         }
         self.queued = 0;
     }

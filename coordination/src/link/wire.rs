@@ -23,7 +23,8 @@ impl<R: Runtime> Exchange<R> {
     ) -> Result<Option<Vec<u8>>, FrameError> {
         let before = bytes.len();
         let message = loop {
-            match self.decoders[from.index()][lane as usize].next(bytes)? {
+            let decoders = self.decoders[from.index()].get_or_insert_default();
+            match decoders[lane as usize].next(bytes)? {
                 Some(Frame::Data(piece, bytes)) => self.data(piece, bytes, lane)?,
                 Some(Frame::Taken(link, offset)) => self.taken(from, link, offset)?,
                 Some(Frame::Wanted(link, offset)) => self.wanted(link, offset),

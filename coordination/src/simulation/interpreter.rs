@@ -32,7 +32,7 @@ struct Role {
     /// What is left of its input or output.
     items: VecDeque<Item>,
     /// The guards of its `ALT` that it has input from.
-    served: Vec<usize>,
+    served: BTreeSet<usize>,
     /// While it waits in an `ALT`: itself, and its guards.
     alternation: Option<(Process, Vec<Guard>)>,
     /// While it waits for its branches: itself, and how many they are.
@@ -61,6 +61,14 @@ pub(super) struct Interpreter<'a> {
     pub(super) reference: Option<Reference<'a>>,
     deeds: BTreeSet<Deed>,
     pub(super) ran_ahead: bool,
+    pub(super) effort: Effort,
+}
+
+/// What has been done that takes time.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Effort {
+    pub(super) guards: u64,
+    pub(super) computations: u64,
 }
 
 impl<'a> Interpreter<'a> {
@@ -93,6 +101,7 @@ impl<'a> Interpreter<'a> {
             reference: Some(Reference::new(program)),
             deeds: BTreeSet::new(),
             ran_ahead: false,
+            effort: Effort::default(),
         }
     }
 
@@ -133,7 +142,7 @@ impl<'a> Interpreter<'a> {
             position: 0,
             is_busy: false,
             items: VecDeque::new(),
-            served: Vec::new(),
+            served: BTreeSet::new(),
             alternation: None,
             branches: None,
         });
@@ -161,6 +170,8 @@ impl<'a> Interpreter<'a> {
             role.position += usize::from(std::mem::take(&mut role.is_busy));
         }
         process.position = role.position;
+        // Some random programs' `ALT`s are like a `PRI ALT`, which settles first.
+        let is_prioritised = self.reference.is_some() && role.position.is_multiple_of(4);
         match program.roles[id].get(role.position) {
             Some(&Op::Output(channel)) => self.transfer(node, process, channel, true),
             Some(&Op::Input(channel)) => {
@@ -182,15 +193,15 @@ impl<'a> Interpreter<'a> {
                 self.transfer(node, process, channel, false);
             }
             Some(Op::Compute) => {
+                self.effort.computations += 1;
                 role.is_busy = true;
                 self.nodes[node].vm.retry(process);
             }
-            // Some are like a `PRI ALT`, which settles first.
-            Some(Op::Alternation(guards))
-                if process.debt.is_some() && !role.position.is_multiple_of(4) =>
+            Some(Op::Alternation(_) | Op::Serve(_))
+                if process.debt.is_some() && !is_prioritised =>
             {
                 match self.nodes[node].protocols.links.alternate(process) {
-                    Step::Done(process) => self.alternate(node, process, guards),
+                    Step::Done(process) => self.alternate(node, process),
                     step => self.after(node, step),
                 }
             }
@@ -226,8 +237,14 @@ impl<'a> Interpreter<'a> {
         }
     }
 
-    /// Cuts a message into items.
     fn transfer(&mut self, node: usize, process: Process, channel: usize, output: bool) {
+        self.add_items(process.role, channel, output);
+        self.role(process.role).is_busy = true;
+        self.nodes[node].vm.retry(process);
+    }
+
+    /// Cuts a message into items.
+    fn add_items(&mut self, role: RoleId, channel: usize, output: bool) {
         let lengths = match self.program.protocols[channel] {
             Protocol::Simple(bytes) => vec![bytes],
             Protocol::Variant(bytes) => [&SCALARS[..], &[bytes]].concat(),
@@ -238,7 +255,7 @@ impl<'a> Interpreter<'a> {
             })),
         };
         let is_variant = matches!(self.program.protocols[channel], Protocol::Variant(_));
-        let role = self.role(process.role);
+        let role = self.role(role);
         for (position, &length) in (1..).zip(&lengths) {
             let more = position < lengths.len();
             let kind = match output {
@@ -254,8 +271,6 @@ impl<'a> Interpreter<'a> {
                 kind,
             });
         }
-        role.is_busy = true;
-        self.nodes[node].vm.retry(process);
     }
 
     fn communicate(&mut self, node: usize, word: usize, mut process: Process) {
@@ -315,7 +330,7 @@ impl<'a> Interpreter<'a> {
         let role = self.roles[id].as_mut().unwrap();
         let SimulatedNode { vm, protocols } = &mut self.nodes[node];
         match op {
-            Some(Op::Alternation(guards)) => self.alternate(node, process, guards),
+            Some(Op::Alternation(_) | Op::Serve(_)) => self.alternate(node, process),
             Some(Op::Sleep) => {
                 role.is_busy = true;
                 vm.sleepers.borrow_mut().push(process);
@@ -366,22 +381,32 @@ impl<'a> Interpreter<'a> {
         }
     }
 
-    fn alternate(&mut self, node: usize, process: Process, guards: &[usize]) {
+    fn alternate(&mut self, node: usize, process: Process) {
         let id = process.role;
         let role = self.roles[id].as_mut().unwrap();
         let SimulatedNode { vm, protocols } = &mut self.nodes[node];
         let links = &mut protocols.links;
+        let op = &self.program.roles[id][role.position];
+        let guards = op.guards().unwrap();
         let mut open: Vec<_> = guards.iter().filter(|c| !role.served.contains(c)).collect();
         self.rng.shuffle(&mut open);
         let is_ready = |channel: &&&usize| match vm.link_of(role.scope[channel]) {
             Some(link) => links.ready(vm, link, process.debt),
             None => vm.look(role.scope[channel], |w| matches!(w, Word::Waiting(_))),
         };
-        if let Some(&&channel) = open.iter().find(is_ready) {
+        let chosen = open
+            .iter()
+            .inspect(|_| self.effort.guards += 1)
+            .find(is_ready);
+        if let Some(&&channel) = chosen {
             let is_last = open.len() == 1;
-            role.served.push(channel);
+            role.served.insert(channel);
             role.served.retain(|_| !is_last);
             self.transfer(node, process, channel, false);
+            if let Op::Serve(pairs) = op {
+                let pair = pairs.iter().find(|pair| pair[0] == channel).unwrap();
+                self.add_items(id, pair[1], true);
+            }
             self.role(id).is_busy = is_last;
             return;
         }
@@ -395,6 +420,8 @@ impl<'a> Interpreter<'a> {
             }
             (word, link)
         };
+        // Each is enabled now, and disabled later.
+        self.effort.guards += 2 * open.len() as u64;
         let enabled = open.into_iter().map(enable).collect();
         role.alternation = Some((process, enabled));
     }

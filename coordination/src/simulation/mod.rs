@@ -2,7 +2,8 @@
 //!
 //! Each seed gives a `program`, from the `generator`, and a schedule for its `world`. The real
 //! nodes and coordinator must then do what the `reference` does under plain rendezvous. Only the
-//! VM is replaced, by `interpreter`, `scheduler`, `process` and `code`.
+//! VM is replaced, by `interpreter`, `scheduler`, `process` and `code`. `timing` runs the same nodes
+//! on a network with a modelled delay.
 
 mod code;
 mod fuzz;
@@ -12,6 +13,7 @@ mod process;
 mod program;
 mod reference;
 mod scheduler;
+mod timing;
 mod world;
 
 use std::collections::BTreeMap;

@@ -26,6 +26,9 @@ pub(super) enum Op {
     Peek(usize),
     /// Input once from each of these.
     Alternation(Vec<usize>),
+    /// As a farmer does: input once from the first of each pair, in any order, and answer on the
+    /// second. Its end depends on that order if a partner fails, so only `timing` uses it.
+    Serve(Vec<[usize; 2]>),
     /// Compute, which nobody can see.
     Compute,
     /// Wait for a timer.
@@ -82,10 +85,24 @@ impl Op {
         }
     }
 
+    /// The channels of an `ALT`'s guards.
+    pub(super) fn guards(&self) -> Option<Vec<usize>> {
+        match self {
+            Op::Alternation(guards) => Some(guards.clone()),
+            Op::Serve(pairs) => Some(pairs.iter().map(|pair| pair[0]).collect()),
+            _ => None,
+        }
+    }
+
     pub(super) fn ends(&self) -> Vec<(usize, Direction)> {
         match *self {
             Op::Output(channel) => vec![(channel, Direction::Output)],
             Op::Input(c) | Op::Refuse(c) | Op::Peek(c) => vec![(c, Direction::Input)],
+            Op::Serve(ref pairs) => {
+                let ends =
+                    |&[up, down]: &[usize; 2]| [(up, Direction::Input), (down, Direction::Output)];
+                pairs.iter().flat_map(ends).collect()
+            }
             Op::Alternation(ref guards) => guards.iter().map(|&c| (c, Direction::Input)).collect(),
             _ => Vec::new(),
         }
