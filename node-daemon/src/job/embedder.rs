@@ -14,15 +14,15 @@ use occrun_vm::{
 use ref_cast::RefCast;
 
 use super::bell::Bell;
-use super::network::Network;
-use super::pace::FlushPolicy;
+use super::flush_policy::{Advice, FlushPolicy, Request};
+use super::network::{Network, Round};
 use super::vm::{self, Vm, VmCaptures, VmProcess};
 use super::{Command, Report};
 
 /// The job's protocols, on the VM.
 pub(super) type Protocols = occrun_coordination::node::Node<Vm>;
 
-/// All that the workers of a job share. Whoever needs both locks takes the network's first.
+/// All that the workers of a job share.
 pub(super) struct Node {
     pub(super) state: Mutex<State>,
     /// A job of one node has none.
@@ -75,9 +75,9 @@ impl Node {
     }
 
     /// Sends all that waits to be sent, to the launcher and to other nodes.
-    pub(super) fn flush(&self) {
+    pub(super) fn flush(&self, machine: &Machine) {
         match &self.network {
-            Some(network) => network.flush(self),
+            Some(network) => _ = network.flush(self, machine),
             None => self.flush_console(&mut lock(&self.state)),
         }
     }
@@ -88,59 +88,54 @@ impl Node {
         state.protocols.drain_reports().for_each(&*self.report);
     }
 
-    /// Lets a worker act on the protocols, and sends what that leaves if it should not wait.
-    fn act<T>(&self, action: impl FnOnce(&mut Protocols) -> (T, Haste)) -> T {
+    /// Lets a worker act on the protocols, and then uses the network if that should not wait. Says
+    /// whether anything was received.
+    fn act<T>(
+        &self,
+        machine: &Machine,
+        action: impl FnOnce(&mut Protocols) -> (T, Request),
+    ) -> (T, bool) {
         let mut state = lock(&self.state);
         let State {
             protocols,
             flush_policy,
         } = &mut *state;
-        let (result, haste) = action(protocols);
-        let has_frames = protocols.links.has_frames();
-        if !has_frames && !protocols.links.console_has_messages() {
-            return result;
+        let (result, request) = action(protocols);
+        if protocols.links.has_frames() || protocols.links.console_has_messages() {
+            self.pending.store(true, Ordering::Relaxed);
         }
-        self.pending.store(true, Ordering::Relaxed);
         if protocols.links.console_is_due() {
             protocols.flush_console();
             protocols.drain_reports().for_each(&*self.report);
         }
-        flush_policy.count_request();
-        let now = has_frames
-            && match haste {
-                Haste::Now => true,
-                Haste::IfComputing => {
-                    protocols.links.frames_are_due()
-                        || (protocols.links.has_urgent_frames() && flush_policy.spend())
-                }
-                Haste::No => protocols.links.frames_are_due(),
-            };
-        drop(state);
-        if now {
-            let start = Instant::now();
-            self.flush();
-            lock(&self.state).flush_policy.discount(start.elapsed());
+        let Some(network) = &self.network else {
+            return (result, false);
+        };
+        let is_urgent = protocols.links.has_urgent_frames();
+        let mut advice = flush_policy.advise(request, is_urgent, Instant::now);
+        advice.send |= protocols.links.frames_are_due();
+        if advice == Advice::default() {
+            return (result, false);
         }
-        result
-    }
-
-    /// As [`Node::act`], for an action that may have told the launcher something.
-    fn act_and_report(&self, haste: Haste, action: impl FnOnce(&mut Protocols)) {
-        self.act(|protocols| {
-            action(protocols);
-            (protocols.drain_reports().for_each(&*self.report), haste)
-        });
+        let now = Instant::now();
+        drop(state);
+        if advice.send {
+            network.flush(self, machine);
+        }
+        let has_received = advice.receive && network.receive(self, machine, now) != Round::Nothing;
+        lock(&self.state).flush_policy.resume(Instant::now());
+        (result, has_received)
     }
 
     /// Makes a request of the links that may hold the process.
     fn request(
         &self,
         machine: &Machine,
-        haste: Haste,
+        kind: Request,
         request: impl FnOnce(&mut Protocols, &Vm) -> runtime::Step<VmProcess>,
     ) -> Step {
         let runtime = Vm::ref_cast(machine);
-        let step = self.act(|protocols| (request(protocols, runtime), haste));
+        let (step, _) = self.act(machine, |protocols| (request(protocols, runtime), kind));
         vm::step(step).unwrap_or_else(|process| {
             self.with_protocols(|protocols| protocols.clashed(runtime, &process));
             Step::Held
@@ -148,20 +143,11 @@ impl Node {
     }
 }
 
-/// How soon frames should leave.
-enum Haste {
-    Now,
-    IfComputing,
-    No,
-}
-
-impl Haste {
-    /// After an item of a message.
-    fn after(process: &Process) -> Haste {
-        match process.has_more() {
-            true => Haste::No,
-            false => Haste::IfComputing,
-        }
+fn kind(link: LinkId, outputs: bool, process: &Process) -> Request {
+    match outputs {
+        true if process.has_more() => Request::Item,
+        true => Request::Output(link.0),
+        false => Request::Input(link.0),
     }
 }
 
@@ -180,14 +166,17 @@ unsafe impl Embedder for Node {
         outputs: bool,
         process: &mut Process,
     ) -> bool {
-        let (haste, process) = (Haste::after(process), VmProcess::ref_cast_mut(process));
-        let vm = Vm::ref_cast(machine);
-        self.act(|protocols| {
-            let done = protocols
-                .links
-                .transfer_at_once(vm, (id(link), outputs), process);
-            (done, if done { haste } else { Haste::No })
-        })
+        let (kind, process) = (
+            kind(link, outputs, process),
+            VmProcess::ref_cast_mut(process),
+        );
+        let (vm, end) = (Vm::ref_cast(machine), (id(link), outputs));
+        let attempt =
+            |protocols: &mut Protocols| match protocols.links.transfer_at_once(vm, end, process) {
+                true => (true, kind),
+                false => (false, Request::Item),
+            };
+        self.act(machine, attempt).0
     }
 
     fn communicate(
@@ -197,7 +186,7 @@ unsafe impl Embedder for Node {
         outputs: bool,
         process: Process,
     ) -> Step {
-        self.request(machine, Haste::after(&process), |protocols, vm| {
+        self.request(machine, kind(link, outputs, &process), |protocols, vm| {
             protocols
                 .links
                 .communicate(vm, (id(link), outputs), VmProcess(process))
@@ -211,7 +200,7 @@ unsafe impl Embedder for Node {
         outputs: bool,
         process: Process,
     ) -> Step {
-        self.request(machine, Haste::No, |protocols, vm| {
+        self.request(machine, Request::Other, |protocols, vm| {
             protocols
                 .links
                 .communicate_locally(vm, (channel, outputs), VmProcess(process))
@@ -226,14 +215,21 @@ unsafe impl Embedder for Node {
     }
 
     fn alternate(&self, machine: &Machine, process: Process) -> Step {
-        self.request(machine, Haste::No, |protocols, _| {
+        self.request(machine, Request::Item, |protocols, _| {
             protocols.links.alternate(VmProcess(process))
         })
     }
 
     fn ready(&self, machine: &Machine, link: LinkId, debt: Option<Debt>) -> bool {
         let (vm, debt) = (Vm::ref_cast(machine), vm::debt(debt));
-        self.act(|protocols| (protocols.links.ready(vm, id(link), debt), Haste::No))
+        let test = |protocols: &mut Protocols| match protocols.links.ready(vm, id(link), debt) {
+            true => (true, Request::Item),
+            false => (false, Request::Guard(link.0)),
+        };
+        match self.act(machine, test) {
+            (false, true) => self.act(machine, test).0,
+            (is_ready, _) => is_ready,
+        }
     }
 
     fn enable(
@@ -244,7 +240,13 @@ unsafe impl Embedder for Node {
         alternative: Alternative,
     ) -> Option<Alternative> {
         let (vm, guard) = (Vm::ref_cast(machine), (id(link), vm::debt(debt)));
-        self.act(|protocols| (protocols.links.enable(vm, guard, alternative), Haste::No))
+        let enable = |it: &mut Protocols| {
+            (
+                it.links.enable(vm, guard, alternative),
+                Request::Guard(link.0),
+            )
+        };
+        self.act(machine, enable).0
     }
 
     fn disable(&self, _: &Machine, link: LinkId, alt: AlternativeId) -> Option<Alternative> {
@@ -253,7 +255,7 @@ unsafe impl Embedder for Node {
     }
 
     fn settle(&self, machine: &Machine, process: Process) -> Step {
-        self.request(machine, Haste::IfComputing, |protocols, _| {
+        self.request(machine, Request::Other, |protocols, _| {
             protocols.links.settle(VmProcess(process))
         })
     }
@@ -266,15 +268,20 @@ unsafe impl Embedder for Node {
         process: Process,
     ) -> Step {
         let (vm, captures) = (Vm::ref_cast(machine), VmCaptures(Arc::new(captures)));
-        self.act_and_report(Haste::Now, |protocols| {
+        self.with_protocols(|protocols| {
             protocols.run_placed_par(vm, par, captures, VmProcess(process));
         });
+        self.flush(machine);
         Step::Held
     }
 
     fn finished(&self, machine: &Machine, ticket: Ticket) {
-        self.act_and_report(Haste::IfComputing, |protocols| {
+        self.act(machine, |protocols| {
             protocols.finished(Vm::ref_cast(machine), runtime::Ticket(ticket.0));
+            (
+                protocols.drain_reports().for_each(&*self.report),
+                Request::Other,
+            )
         });
     }
 
@@ -285,7 +292,7 @@ unsafe impl Embedder for Node {
     fn poll(&self, machine: &Machine, why: Poll) {
         match &self.network {
             Some(network) => network.poll(self, machine, why),
-            None if self.pending.load(Ordering::Relaxed) => self.flush(),
+            None if self.pending.load(Ordering::Relaxed) => self.flush(machine),
             None => {}
         }
     }

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, mpsc};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use occrun_coordination::link::{Limits, LinkKey, RunAhead, Settings};
 use occrun_proto::bytecode::{DecodeError, Image};
@@ -12,8 +12,8 @@ use occrun_vm::Machine;
 
 use super::bell::Bell;
 use super::embedder::{Node, Protocols, State};
+use super::flush_policy::FlushPolicy;
 use super::network::Network;
-use super::pace::FlushPolicy;
 use super::{Command, Report};
 use crate::credentials::Key;
 use crate::mesh::{Mesh, Socket};
@@ -84,7 +84,7 @@ pub(super) fn load(
     let ledger = observer.ledger.clone().map(|ledger| ledger as _);
     let state = State {
         protocols: Protocols::new(settings, image.error_mode, ledger),
-        flush_policy: FlushPolicy::new(),
+        flush_policy: FlushPolicy::new(Instant::now()),
     };
     let node = Arc::new(Node {
         state: Mutex::new(state),
@@ -106,15 +106,15 @@ fn network(load: &Load, loaded: &mut Loaded) -> Result<Network, LoadError> {
         .as_ref()
         .and_then(|key| Key::from_secret(&key.secret));
     let key = key.ok_or(LoadError::Key)?;
-    let socket = Arc::new(bind(load)?);
+    let socket = bind(load)?;
     loaded.port = socket.port().into();
     loaded.addresses = socket.addresses().iter().map(IpAddr::to_string).collect();
     let limit = match load.partition_limit_ms {
         0 => DEFAULT_PARTITION_LIMIT,
         milliseconds => Duration::from_millis(milliseconds.into()),
     };
-    let mesh = Mesh::new(NodeId(load.node), load.nodes, socket.clone(), &key, limit);
-    Ok(Network::new(socket, mesh)?)
+    let mesh = Mesh::new(NodeId(load.node), load.nodes, socket, &key, limit);
+    Ok(Network::new(mesh)?)
 }
 
 fn bind(load: &Load) -> Result<Socket, LoadError> {

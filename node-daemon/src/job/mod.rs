@@ -2,15 +2,17 @@
 //!
 //! The job's own thread takes the launcher's messages. The VM's workers do all the rest, through
 //! `embedder`: they drive the job's protocols, and the `network` that carries their frames. While
-//! they all compute, the `io_thread` receives for them.
+//! they all compute, the `io_thread` receives for them, and `readers` help when much comes.
 
 mod bell;
 mod embedder;
+mod flush_policy;
 mod io_thread;
 mod load;
 mod network;
-mod pace;
+mod readers;
 mod running;
+mod spin;
 mod view;
 mod vm;
 

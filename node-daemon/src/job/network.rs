@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 use std::os::fd::AsFd;
-use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex};
-use std::time::Instant;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 use occrun_proto::job::{Connected, NodeId, Peer};
 use occrun_vm::{Machine, Poll};
@@ -13,34 +13,38 @@ use rustix::event::PollFlags;
 
 use super::embedder::{Node, lock};
 use super::io_thread::IoThread;
-use super::pace::Spin;
+use super::readers::Readers;
+use super::spin::Spin;
 use super::vm::Vm;
-use crate::mesh::{Event, Mesh, Socket};
+use crate::mesh::{Event, Mesh};
 
 /// The most links that the report of a lost peer names.
 const NAMED_LINKS: usize = 8;
 
 /// A busy worker goes on receiving for at most this many rounds at each tick.
-const ROUNDS: usize = 16;
+const ROUNDS: usize = 32;
+
+/// Processes that compute for this long without a request leave the socket to the I/O thread.
+const UNATTENDED: Duration = Duration::from_micros(150);
 
 pub(super) struct Network {
-    socket: Arc<Socket>,
-    driver: Mutex<Driver>,
-    pub(super) io_thread: IoThread,
-}
-
-struct Driver {
     mesh: Mesh,
     /// The neighbours that are not yet connected, until the launcher is told that all are.
-    awaited: Option<BTreeSet<NodeId>>,
-    /// While a worker sleeps: until when, and whether it waits for room in the socket.
-    sleeper: Option<(Option<Instant>, bool)>,
-    spin: Spin,
+    awaited: Mutex<Option<BTreeSet<NodeId>>>,
+    /// Only the one worker that waits uses this.
+    spin: Mutex<Spin>,
+    /// Whether that worker sleeps, and until when.
+    is_asleep: AtomicBool,
+    alarm: Mutex<Option<Instant>>,
+    /// Whether QUIC may have acknowledgements to send.
+    has_received: AtomicBool,
+    pub(super) io_thread: IoThread,
+    pub(super) readers: Readers,
 }
 
-/// What one round of receiving led to.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Round {
+/// What one round of receiving or sending led to.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Round {
     Nothing,
     Traffic,
     /// There are processes to run.
@@ -48,185 +52,180 @@ enum Round {
 }
 
 impl Network {
-    pub(super) fn new(socket: Arc<Socket>, mesh: Mesh) -> std::io::Result<Network> {
-        let driver = Driver {
-            mesh,
-            awaited: None,
-            sleeper: None,
-            spin: Spin::default(),
-        };
+    pub(super) fn new(mesh: Mesh) -> std::io::Result<Network> {
         Ok(Network {
-            socket,
-            driver: Mutex::new(driver),
+            mesh,
+            awaited: Mutex::default(),
+            spin: Mutex::default(),
+            is_asleep: AtomicBool::new(false),
+            alarm: Mutex::default(),
+            has_received: AtomicBool::new(false),
             io_thread: IoThread::new()?,
+            readers: Readers::default(),
         })
     }
 
     /// Connects to the neighbours, and tells the launcher when that is done.
     pub(super) fn connect(&self, node: &Node, peers: &[Peer], neighbours: BTreeSet<NodeId>) {
-        let mut driver = lock(&self.driver);
-        let parse = |peer: &Peer| {
-            peer.addresses
-                .iter()
-                .filter_map(|a| a.parse().ok())
-                .collect()
-        };
-        driver.mesh.set_addresses(peers.iter().map(parse));
-        neighbours.iter().for_each(|&peer| driver.mesh.meet(peer));
-        driver.awaited = Some(neighbours);
-        driver.check_connected(node);
-        driver.flush(node);
+        let parse = |peer: &Peer| Vec::from_iter(peer.addresses.iter().flat_map(|it| it.parse()));
+        (self.mesh).connect(peers.iter().map(parse), neighbours.iter().copied());
+        *lock(&self.awaited) = Some(neighbours);
+        self.check_connected(node);
     }
 
-    pub(super) fn flush(&self, node: &Node) {
-        lock(&self.driver).flush(node);
+    /// Sends all that waits to be sent.
+    pub(super) fn flush(&self, node: &Node, machine: &Machine) -> Round {
+        let mut state = lock(&node.state);
+        node.flush_console(&mut state);
+        // Under the lock, so that the frames of two workers stay in order.
+        (state.protocols.links).drain_frames(|to, lane, bytes| self.mesh.queue(to, lane, bytes));
+        drop(state);
+        self.has_received.store(false, Ordering::Relaxed);
+        let mut round = Round::Nothing;
+        (self.mesh).transmit(|event| round = round.max(self.handle(node, machine, event)));
+        self.wake_sleeper_if_late(node);
+        round
+    }
+
+    pub(super) fn receive(&self, node: &Node, machine: &Machine, now: Instant) -> Round {
+        let mut round = Round::Traffic;
+        let handle = |event| round = round.max(self.handle(node, machine, event));
+        if !self.mesh.receive(now, handle) {
+            return Round::Nothing;
+        }
+        self.has_received.store(true, Ordering::Relaxed);
+        round
     }
 
     pub(super) fn poll(&self, node: &Node, machine: &Machine, why: Poll) {
-        let is_computing = lock(&node.state).flush_policy.end(Instant::now());
-        let mut driver = lock(&self.driver);
-        if why == Poll::Tick {
-            self.io_thread.tick(is_computing);
-            for _ in 0..ROUNDS {
-                if driver.receive(node, machine) == Round::Nothing {
-                    break;
-                }
-            }
+        let now = Instant::now();
+        let mut state = lock(&node.state);
+        state.flush_policy.pause(now);
+        let longest = (why == Poll::Tick).then(|| state.flush_policy.take_longest());
+        drop(state);
+        if let Some(longest) = longest {
+            self.io_thread.tick(longest >= UNATTENDED);
+            let rounds = std::iter::repeat_with(|| self.receive(node, machine, now));
+            rounds.take(ROUNDS).find(|&round| round == Round::Nothing);
         }
-        driver.flush(node);
-        drop(driver);
-        lock(&node.state).flush_policy.begin(Instant::now());
+        if self.has_unsent(node) {
+            self.flush(node, machine);
+        }
+        lock(&node.state).flush_policy.resume(Instant::now());
     }
 
     pub(super) fn wait(&self, node: &Node, machine: &Machine) {
         self.io_thread.worker_waits();
+        let mut spin = lock(&self.spin);
         let mut last_traffic = Instant::now();
+        let mut now = last_traffic;
         while !node.bell.has_rung() {
-            let mut driver = lock(&self.driver);
-            driver.sleeper = None;
-            let round = driver.receive(node, machine);
-            let now = Instant::now();
+            let round = self.receive(node, machine, now);
             if round != Round::Nothing {
-                driver
-                    .spin
-                    .waited(now - std::mem::replace(&mut last_traffic, now));
+                spin.waited(now - std::mem::replace(&mut last_traffic, now));
             }
-            if round == Round::Work {
-                // What is owed rides with whatever the processes send, unless they compute first.
-                let mut state = lock(&node.state);
-                let links = &state.protocols.links;
-                let at_once = links.has_frames()
-                    && (links.frames_are_due()
-                        || (links.has_urgent_frames() && state.flush_policy.spend()));
-                drop(state);
-                if at_once {
-                    driver.flush(node);
-                }
+            // What is owed rides with whatever the processes send.
+            if round == Round::Work
+                || (self.has_unsent(node) && self.flush(node, machine) == Round::Work)
+            {
                 break;
             }
-            if round == Round::Traffic || node.pending.load(Ordering::Relaxed) {
-                driver.flush(node);
-            } else {
-                driver.mesh.transmit();
-            }
-            if now - last_traffic < driver.spin.time() {
+            if now - last_traffic >= spin.time() && round == Round::Nothing {
+                self.sleep(node, now);
+            } else if spin.should_yield() {
                 // Where nodes share a core, the peer that this one waits for gets it.
-                if driver.spin.should_yield() {
-                    drop(driver);
-                    let start = Instant::now();
-                    std::thread::yield_now();
-                    lock(&self.driver).spin.yielded(start.elapsed());
-                }
-            } else if round == Round::Nothing && !driver.mesh.has_events() {
-                let (deadline, stalled) = (driver.mesh.deadline(), driver.mesh.is_stalled());
-                driver.sleeper = Some((deadline, stalled));
-                drop(driver);
-                let flags = if stalled {
-                    PollFlags::IN | PollFlags::OUT
-                } else {
-                    PollFlags::IN
-                };
-                let time = deadline.map(|deadline| deadline.saturating_duration_since(now));
-                node.bell.sleep(Some((self.socket.as_fd(), flags)), time);
+                let start = Instant::now();
+                std::thread::yield_now();
+                spin.yielded(start.elapsed());
             }
+            now = Instant::now();
         }
+        drop(spin);
         self.io_thread.worker_leaves();
-        lock(&node.state).flush_policy.begin(Instant::now());
+        let mut state = lock(&node.state);
+        let links = &state.protocols.links;
+        if links.frames_are_due() || (links.has_urgent_frames() && state.flush_policy.spend()) {
+            drop(state);
+            self.flush(node, machine);
+            state = lock(&node.state);
+        }
+        state.flush_policy.resume(Instant::now());
     }
 
     /// The I/O thread's work.
     pub(super) fn serve_io(&self, node: &Node, machine: &Machine) {
-        self.io_thread.serve(self.socket.as_fd(), || {
-            let mut driver = lock(&self.driver);
-            driver.receive(node, machine);
-            driver.flush(node);
+        self.io_thread.serve(self.mesh.socket().as_fd(), || {
+            // A process that has been woken preempts the computation, and will send its answer.
+            if self.receive(node, machine, Instant::now()) == Round::Traffic {
+                self.flush(node, machine);
+            }
         });
     }
-}
 
-impl Driver {
-    fn flush(&mut self, node: &Node) {
-        let mut state = lock(&node.state);
-        node.flush_console(&mut state);
-        state
-            .protocols
-            .links
-            .drain_frames(|to, lane, bytes| self.mesh.queue(to, lane, bytes));
-        drop(state);
-        self.mesh.transmit();
-        // A worker that sleeps must learn of a timer that is earlier than it knows.
-        if let Some((until, awaits_room)) = self.sleeper {
-            let is_late = self
-                .mesh
-                .deadline()
-                .is_some_and(|due| until.is_none_or(|until| due < until));
-            if is_late || (self.mesh.is_stalled() && !awaits_room) || self.mesh.has_events() {
-                self.sleeper = None;
-                node.bell.ring();
-            }
+    /// A reader's work.
+    pub(super) fn serve_backlog(&self, node: &Node, machine: &Machine) {
+        self.readers.serve(|| {
+            self.mesh
+                .read(|event| _ = self.handle(node, machine, event));
+            self.flush(node, machine);
+        });
+    }
+
+    fn has_unsent(&self, node: &Node) -> bool {
+        node.pending.load(Ordering::Relaxed) || self.has_received.load(Ordering::Relaxed)
+    }
+
+    fn sleep(&self, node: &Node, now: Instant) {
+        let mut alarm = lock(&self.alarm);
+        self.is_asleep.store(true, Ordering::SeqCst);
+        *alarm = self.mesh.deadline();
+        let time = alarm.map(|deadline| deadline.saturating_duration_since(now));
+        drop(alarm);
+        let socket = (self.mesh.socket().as_fd(), PollFlags::IN);
+        node.bell.sleep(Some(socket), time);
+        self.is_asleep.store(false, Ordering::SeqCst);
+    }
+
+    /// A worker that sleeps must learn of a timer that is earlier than it knows.
+    fn wake_sleeper_if_late(&self, node: &Node) {
+        if self.is_asleep.load(Ordering::SeqCst)
+            && let Some(due) = self.mesh.deadline()
+            && lock(&self.alarm).is_none_or(|alarm| due < alarm)
+        {
+            node.bell.ring();
         }
     }
 
-    fn receive(&mut self, node: &Node, machine: &Machine) -> Round {
-        let traffic = self.mesh.receive();
-        if !self.mesh.has_events() {
-            return if traffic {
-                Round::Traffic
-            } else {
-                Round::Nothing
-            };
-        }
-        let (mut has_work, mut connected) = (false, false);
-        node.with_protocols(|protocols| {
-            for event in self.mesh.events() {
-                match event {
-                    Event::Bytes(from, lane, bytes) => {
-                        has_work |= protocols.receive(Vm::ref_cast(machine), from, lane, bytes);
-                    }
-                    Event::Connected => connected = true,
-                    Event::Lost(mut lost) => {
-                        lost.links = protocols.links.names_towards(NodeId(lost.peer));
-                        lost.links.truncate(NAMED_LINKS);
-                        protocols.tell(lost);
-                    }
+    fn handle(&self, node: &Node, machine: &Machine, event: Event) -> Round {
+        match event {
+            Event::Bytes(from, lane, bytes) => {
+                let vm = Vm::ref_cast(machine);
+                let has_work = node.with_protocols(|it| it.receive(vm, from, lane, bytes));
+                node.pending.store(true, Ordering::Relaxed);
+                node.stir();
+                if has_work {
+                    return Round::Work;
                 }
             }
-        });
-        node.pending.store(true, Ordering::Relaxed);
-        node.stir();
-        if connected {
-            self.check_connected(node);
+            Event::Connected => self.check_connected(node),
+            Event::Lost(mut lost) => node.with_protocols(|protocols| {
+                lost.links = protocols.links.names_towards(NodeId(lost.peer));
+                lost.links.truncate(NAMED_LINKS);
+                protocols.tell(lost);
+            }),
+            Event::Backlog => self.readers.call(),
         }
-        if has_work {
-            Round::Work
-        } else {
-            Round::Traffic
-        }
+        Round::Traffic
     }
 
-    fn check_connected(&mut self, node: &Node) {
-        let all = |peers: &mut BTreeSet<NodeId>| peers.iter().all(|&p| self.mesh.is_connected(p));
-        if self.awaited.take_if(all).is_some() {
+    fn check_connected(&self, node: &Node) {
+        let all = |peers: &mut BTreeSet<NodeId>| {
+            while peers.first().is_some_and(|&p| self.mesh.is_connected(p)) {
+                peers.pop_first();
+            }
+            peers.is_empty()
+        };
+        if lock(&self.awaited).take_if(all).is_some() {
             node.tell(Connected {});
         }
     }

@@ -11,6 +11,7 @@ use occrun_vm::Machine;
 use ref_cast::RefCast;
 
 use super::embedder::{Node, Protocols};
+use super::readers::Readers;
 use super::vm::Vm;
 use super::{Command, Report, contain, load, view};
 use crate::observe::Observer;
@@ -46,6 +47,7 @@ impl Running {
             threads: Vec::new(),
             observer,
         };
+        let readers = Readers::count(loaded.threads as usize, message.nodes);
         report(loaded.into());
         running.spawn("worker 0", |_, machine| {
             machine
@@ -57,6 +59,12 @@ impl Running {
                 node.network
                     .iter()
                     .for_each(|network| network.serve_io(node, machine));
+                Ok(())
+            })?;
+        }
+        for _ in 0..readers {
+            running.spawn("reader", |node, machine| {
+                (node.network.iter()).for_each(|network| network.serve_backlog(node, machine));
                 Ok(())
             })?;
         }
@@ -128,7 +136,7 @@ impl Running {
             Some(Chore::Snapshot) => node.tell(view::snapshot(self.id, node, machine)),
             None => {}
         }
-        node.flush();
+        node.flush(machine);
         node.stir();
         true
     }
@@ -137,6 +145,7 @@ impl Running {
         self.machine.stop();
         if let Some(network) = &self.node.network {
             network.io_thread.end();
+            network.readers.end();
         }
         for thread in self.threads.drain(..) {
             // The thread contains its own panics.

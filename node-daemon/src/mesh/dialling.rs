@@ -4,14 +4,14 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use bytes::Bytes;
 use occrun_proto::job::{LostPeer, NodeId};
-use quinn_proto::{Connection, ConnectionError, ConnectionHandle, Incoming, VarInt};
+use quinn_proto::{Connection, ConnectionHandle, Incoming};
 
+use super::Event;
+use super::directory::{Directory, Entry, Work};
 use super::peer::{Dial, Move, State};
 use super::session::Session;
-use super::tuning::{self, Override};
-use super::{Event, Mesh};
+use super::tuning::{self, Path};
 use crate::credentials::Key;
 
 /// How long the higher-numbered of two nodes leaves the dialling to the lower. After that it
@@ -21,9 +21,9 @@ const PRECEDENCE: Duration = Duration::from_millis(300);
 /// Beyond one for each node, how many connections may be open that have not said who they are.
 const STRANGERS: usize = 32;
 
-impl Mesh {
+impl Directory {
     /// Connects to a peer that is also connecting to this node.
-    pub(crate) fn meet(&mut self, peer: NodeId) {
+    pub(super) fn meet(&mut self, peer: NodeId) {
         let wait = if self.node < peer {
             Duration::ZERO
         } else {
@@ -49,7 +49,7 @@ impl Mesh {
                         self.address_failed(id, cause, now);
                     }
                 }
-                Move::WaitUntil(time) => return self.wake_by(time),
+                Move::WaitUntil(time) => return self.deadline.lower_to(time),
                 Move::GiveUp => {
                     let silence = "nothing answered; is UDP blocked between the two?";
                     let cause = dial.cause.take().unwrap_or(silence.into());
@@ -65,7 +65,7 @@ impl Mesh {
             .socket
             .route(address)
             .ok_or("the two have no IP version in common")?;
-        let (transport, lifted) = tuning::transport(&self.socket, address);
+        let (transport, path) = tuning::transport(&self.socket, address);
         let mut config = self.client.clone();
         config.transport_config(transport);
         let attempt = self
@@ -74,7 +74,7 @@ impl Mesh {
         self.open(
             attempt.map_err(|error| error.to_string())?,
             Some(peer),
-            lifted,
+            path,
             now,
         );
         Ok(())
@@ -82,7 +82,7 @@ impl Mesh {
 
     pub(super) fn accept(&mut self, incoming: Incoming, now: Instant) {
         let strangers = self
-            .sessions
+            .entries
             .values()
             .filter(|s| s.peer.or(s.dialled).is_none())
             .count();
@@ -98,14 +98,14 @@ impl Mesh {
                 Err(error) => self.endpoint.ignore(error.into_incoming()),
             };
         }
-        let (transport, lifted) = tuning::transport(&self.socket, incoming.remote_address());
+        let (transport, path) = tuning::transport(&self.socket, incoming.remote_address());
         let mut config = self.server.clone();
         config.transport_config(transport);
         match self
             .endpoint
             .accept(incoming, now, &mut self.send_space, Some(Arc::new(config)))
         {
-            Ok(accepted) => self.open(accepted, None, lifted, now),
+            Ok(accepted) => self.open(accepted, None, path, now),
             Err(error) => error
                 .response
                 .iter()
@@ -117,20 +117,26 @@ impl Mesh {
         &mut self,
         (handle, connection): (ConnectionHandle, Connection),
         dialled: Option<NodeId>,
-        lifted: Override,
+        path: Path,
         now: Instant,
     ) {
-        let session = Session::new(connection, dialled, lifted, self.patience, now);
-        self.sessions.insert(handle, Box::new(session));
-        self.list(handle);
+        let (node, nodes) = (self.node, self.peers.len());
+        let session = Session::new(
+            (handle, connection),
+            (node, nodes),
+            path,
+            self.patience,
+            now,
+        );
+        self.add(session, dialled);
     }
 
     /// The far side of a session has said that it is the node `id`.
     pub(super) fn greeted(&mut self, handle: ConnectionHandle, id: NodeId, now: Instant) {
-        let dialled = self
-            .sessions
-            .get_mut(&handle)
-            .and_then(|session| session.dialled.take());
+        let dialled = self.entries.get_mut(&handle).and_then(|entry| {
+            entry.peer = Some(id);
+            entry.dialled.take()
+        });
         if let Some(dialled) = dialled.filter(|&dialled| dialled != id) {
             self.address_failed(dialled, format!("the address leads to node {id}"), now);
         }
@@ -140,13 +146,14 @@ impl Mesh {
         };
         if matches!(peer.state, State::Unneeded | State::Dialling(_)) {
             peer.state = State::Connected(handle);
+            self.list(handle, Work::Send);
             self.events.push(Event::Connected);
             tracing::debug!(node = %self.node, peer = %id, "connected");
         }
         // The peer cannot have chosen a connection on which this side has not greeted it.
-        let needless = |s: &Session| s.dialled == Some(id) && s.connection.is_handshaking();
+        let needless = |entry: &Entry| entry.dialled == Some(id) && entry.is_handshaking;
         let needless: Vec<_> = self
-            .sessions
+            .entries
             .iter()
             .filter(|(_, s)| needless(s))
             .map(|(&h, _)| h)
@@ -158,18 +165,12 @@ impl Mesh {
 
     /// Ends a session, which loses its peer if it was the one in use.
     pub(super) fn close(&mut self, handle: ConnectionHandle, cause: String, now: Instant) {
-        let Some(session) = self.sessions.get_mut(&handle) else {
+        let Some(entry) = self.entries.get_mut(&handle) else {
             return;
         };
-        session
-            .connection
-            .close(now, VarInt::from_u32(0), Bytes::new());
-        let (dialled, id, address) = (
-            session.dialled.take(),
-            session.peer,
-            session.connection.remote_address(),
-        );
-        self.list(handle);
+        entry.must_close = true;
+        let (dialled, id, address) = (entry.dialled.take(), entry.peer, entry.address);
+        self.list(handle, Work::Send);
         let state = id
             .and_then(|id| self.peers.get(id.index()))
             .map(|peer| &peer.state);
@@ -186,13 +187,15 @@ impl Mesh {
         let peer = &mut self.peers[id.index()];
         if let State::Dialling(dial) = &mut peer.state {
             dial.fail(peer.addresses.len(), cause, now);
-            self.wake_by(now);
+            self.deadline.lower_to(now);
         }
     }
 
     /// Remembers why the system would not send to a peer, in case no address works.
-    pub(super) fn note_cause(&mut self, id: NodeId, error: &std::io::Error) {
-        if let State::Dialling(dial) = &mut self.peers[id.index()].state {
+    pub(super) fn note_cause(&mut self, handle: ConnectionHandle, error: &std::io::Error) {
+        if let Some(id) = self.entries.get(&handle).and_then(|entry| entry.dialled)
+            && let State::Dialling(dial) = &mut self.peers[id.index()].state
+        {
             dial.cause.get_or_insert_with(|| match error.kind() {
                 std::io::ErrorKind::PermissionDenied => {
                     "a firewall on the sender blocks UDP".into()
@@ -214,25 +217,5 @@ impl Mesh {
             links: Vec::new(),
         };
         self.events.push(Event::Lost(lost));
-    }
-}
-
-/// The likely cause of a connection's end, for a user.
-pub(super) fn explain(error: &ConnectionError) -> String {
-    /// QUIC's error codes for TLS alerts, and the alert for an unknown ALPN name.
-    const TLS: std::ops::Range<u64> = 0x100..0x200;
-    const NO_PROTOCOL: u64 = 0x100 + 120;
-
-    let code = match error {
-        ConnectionError::TransportError(error) => error.code.into(),
-        ConnectionError::ConnectionClosed(close) => close.error_code.into(),
-        _ => 0,
-    };
-    match code {
-        NO_PROTOCOL => "what answered is another program, or another version of occrun".into(),
-        code if TLS.contains(&code) => {
-            "what answered has another key, so is not of this job".into()
-        }
-        _ => format!("the connection ended: {error}"),
     }
 }

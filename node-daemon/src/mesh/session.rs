@@ -4,24 +4,36 @@
 //! may lead to another node of the job than the one that was dialled, so that number is what
 //! says who the peer is.
 
+use std::cell::RefCell;
 use std::collections::VecDeque;
+use std::io;
 use std::time::{Duration, Instant};
 
 use bytes::{Buf, Bytes};
 use occrun_proto::job::NodeId;
-use quinn_proto::{Connection, ConnectionError, Dir, Event, StreamEvent, StreamId, Transmit};
+use quinn_proto::{
+    Connection, ConnectionError, ConnectionEvent, ConnectionHandle, Dir, StreamEvent, StreamId,
+    Transmit, VarInt,
+};
 
-use super::Lane;
-use super::tuning::Override;
+use super::socket::Socket;
+use super::tuning::Path;
+use super::{Event, Lane, fragment};
 
 const GREETING: usize = 4;
 
-/// What a session has to tell.
-pub(super) enum News {
+/// How soon to try again when the socket has no room.
+const STALL: Duration = Duration::from_micros(50);
+
+/// What a session has to tell the directory.
+#[derive(Default)]
+pub(super) struct News {
     /// The peer has said who it is.
-    Greeted(NodeId),
-    Bytes(NodeId, Lane, Bytes),
-    Closed(ConnectionError),
+    pub(super) greeted: Option<NodeId>,
+    /// Why the system would not send to a peer that has never answered.
+    pub(super) unreachable: Option<io::Error>,
+    /// Why the session is over.
+    pub(super) ended: Option<String>,
 }
 
 /// When to worry about a silent peer.
@@ -50,13 +62,19 @@ impl Patience {
 }
 
 pub(super) struct Session {
+    pub(super) handle: ConnectionHandle,
     pub(super) connection: Connection,
-    /// The node that was dialled, if this side dialled.
-    pub(super) dialled: Option<NodeId>,
-    pub(super) peer: Option<NodeId>,
-    /// Whether it is among the sessions that may have something to send.
-    pub(super) is_listed: bool,
-    lifted: Override,
+    /// What the next [`Session::serve`] is to do: take in these packets, give QUIC these bytes of
+    /// each lane, send, and close.
+    pub(super) incoming: Vec<ConnectionEvent>,
+    pub(super) backlog: [VecDeque<Bytes>; 2],
+    pub(super) sends: bool,
+    pub(super) must_close: bool,
+    pub(super) news: News,
+    /// This node, and how many the job has.
+    own: (NodeId, usize),
+    peer: Option<NodeId>,
+    path: Path,
     streams: Option<[StreamId; 2]>,
     greetings: [Vec<u8>; 2],
     patience: Patience,
@@ -64,34 +82,79 @@ pub(super) struct Session {
     pinged: Instant,
     /// Whether the next packet goes whatever the congestion window.
     insists: bool,
+    /// The number of the last packet that was sent in fragments.
+    fragmented: u16,
+    stalled: Option<Stalled>,
+    due: Instant,
+}
+
+/// Datagrams that the socket had no room for.
+struct Stalled {
+    transmit: Transmit,
+    bytes: Vec<u8>,
+    stride: Option<usize>,
+    retry: Instant,
+}
+
+thread_local! {
+    /// Room for packets, and for their fragments.
+    static SEND_SPACE: RefCell<[Vec<u8>; 2]> = RefCell::default();
 }
 
 impl Session {
     pub(super) fn new(
-        connection: Connection,
-        dialled: Option<NodeId>,
-        lifted: Override,
+        (handle, connection): (ConnectionHandle, Connection),
+        own: (NodeId, usize),
+        path: Path,
         patience: Patience,
         now: Instant,
     ) -> Session {
         Session {
+            handle,
             connection,
-            dialled,
+            incoming: Vec::new(),
+            backlog: Default::default(),
+            sends: false,
+            must_close: false,
+            news: News::default(),
+            own,
             peer: None,
-            is_listed: false,
-            lifted,
+            path,
             streams: None,
             greetings: Default::default(),
             patience,
             heard: now,
             pinged: now,
             insists: false,
+            fragmented: 0,
+            stalled: None,
+            due: now,
+        }
+    }
+
+    /// Does all that it has been given to do, and acts on its timers.
+    pub(super) fn serve(&mut self, socket: &Socket, tell: &mut impl FnMut(Event)) {
+        let now = Instant::now();
+        if !self.incoming.is_empty() {
+            self.hear(now);
+            (self.incoming.drain(..)).for_each(|event| self.connection.handle_event(event));
+        }
+        if self.due <= now {
+            self.expire(now);
+        }
+        if self.must_close {
+            (self.connection).close(now, VarInt::from_u32(0), Bytes::new());
+        }
+        self.poll(tell);
+        if self.sends {
+            self.write();
+            SEND_SPACE.with_borrow_mut(|space| self.transmit(socket, now, space));
         }
     }
 
     /// Notes that a datagram has come. After a long silence this side's window may be full of
     /// lost packets, and only an answer to a new one will show that they are lost.
-    pub(super) fn hear(&mut self, now: Instant) {
+    fn hear(&mut self, now: Instant) {
         if now > self.heard + self.patience.quiet() + 2 * self.patience.retry() {
             self.ping(now);
         }
@@ -107,23 +170,57 @@ impl Session {
         (self.heard + self.patience.quiet()).max(self.pinged + self.patience.retry())
     }
 
+    /// When it must next be served, even if nothing comes.
     pub(super) fn deadline(&mut self) -> Instant {
-        let ping = self.next_ping();
-        self.connection
-            .poll_timeout()
-            .map_or(ping, |timeout| timeout.min(ping))
+        let retry = self.stalled.as_ref().map(|stalled| stalled.retry);
+        let others = [self.connection.poll_timeout(), retry]
+            .into_iter()
+            .flatten();
+        self.due = others.fold(self.next_ping(), Instant::min);
+        self.due
     }
 
-    /// Acts on the timers that have run out, and says whether the peer is lost.
-    pub(super) fn expire(&mut self, now: Instant) -> bool {
+    fn expire(&mut self, now: Instant) {
         self.connection.handle_timeout(now);
         if now >= self.next_ping() {
             self.ping(now);
         }
-        now >= self.heard + self.patience.lost()
+        if now >= self.heard + self.patience.lost() && !self.connection.is_closed() {
+            let seconds = self.patience.limit.as_secs_f64();
+            self.news.ended = Some(format!("nothing has come from it for over {seconds} s"));
+        }
     }
 
-    pub(super) fn poll_transmit(
+    fn transmit(&mut self, socket: &Socket, now: Instant, [packets, fragments]: &mut [Vec<u8>; 2]) {
+        if let Some(Stalled {
+            transmit,
+            bytes,
+            stride,
+            ..
+        }) = self.stalled.take()
+        {
+            self.send(socket, transmit, &bytes, stride);
+        }
+        let mtu = usize::from(self.connection.current_mtu());
+        let segments = match self.path.is_fragmented && mtu > fragment::MIN_PAYLOAD {
+            true => socket.segments(fragment::MIN_PAYLOAD) / fragment::MAX_FRAGMENTS,
+            false => socket.segments(mtu),
+        };
+        while self.stalled.is_none()
+            && let Some(transmit) = self.poll_transmit(now, segments.max(1), packets)
+        {
+            let (bytes, stride) = (&packets[..transmit.size], transmit.segment_size);
+            let size = stride.unwrap_or(bytes.len());
+            if self.path.is_fragmented && size > fragment::MIN_PAYLOAD {
+                let stride = fragment::split(bytes, size, &mut self.fragmented, fragments);
+                self.send(socket, transmit, fragments, Some(stride));
+            } else {
+                self.send(socket, transmit, bytes, stride);
+            }
+        }
+    }
+
+    fn poll_transmit(
         &mut self,
         now: Instant,
         segments: usize,
@@ -131,16 +228,31 @@ impl Session {
     ) -> Option<Transmit> {
         buffer.clear();
         if std::mem::take(&mut self.insists) {
-            return self
-                .lifted
-                .during(|| self.connection.poll_transmit(now, 1, buffer));
+            return (self.path.lifted).during(|| self.connection.poll_transmit(now, 1, buffer));
         }
         self.connection.poll_transmit(now, segments, buffer)
     }
 
+    /// To QUIC, any failure but a full socket is a lost packet.
+    fn send(&mut self, socket: &Socket, transmit: Transmit, bytes: &[u8], stride: Option<usize>) {
+        match socket.send(&transmit, bytes, stride) {
+            Err((error, sent)) if error.kind() == io::ErrorKind::WouldBlock => {
+                let (bytes, retry) = (bytes[sent..].to_vec(), Instant::now() + STALL);
+                self.stalled = Some(Stalled {
+                    transmit,
+                    bytes,
+                    stride,
+                    retry,
+                });
+            }
+            Err((error, _)) if self.peer.is_none() => self.news.unreachable = Some(error),
+            _ => {}
+        }
+    }
+
     /// Gives QUIC as much of each lane's backlog as it will take.
-    pub(super) fn write(&mut self, backlog: &mut [VecDeque<Bytes>; 2]) {
-        for (&stream, pieces) in self.streams.iter().flatten().zip(backlog) {
+    fn write(&mut self) {
+        for (&stream, pieces) in self.streams.iter().flatten().zip(&mut self.backlog) {
             while !pieces.is_empty()
                 && let Ok(written) = self
                     .connection
@@ -152,17 +264,18 @@ impl Session {
         }
     }
 
-    pub(super) fn poll(&mut self, own: NodeId, mut tell: impl FnMut(News)) {
+    fn poll(&mut self, tell: &mut impl FnMut(Event)) {
+        use quinn_proto::Event;
         while let Some(event) = self.connection.poll() {
             match event {
-                Event::Connected => self.greet(own),
-                Event::ConnectionLost { reason } => tell(News::Closed(reason)),
+                Event::Connected => self.greet(self.own.0),
+                Event::ConnectionLost { reason } => self.news.ended = Some(explain(&reason)),
                 Event::Stream(StreamEvent::Opened { dir }) => {
                     while let Some(stream) = self.connection.streams().accept(dir) {
-                        self.read(stream, &mut tell);
+                        self.read(stream, tell);
                     }
                 }
-                Event::Stream(StreamEvent::Readable { id }) => self.read(id, &mut tell),
+                Event::Stream(StreamEvent::Readable { id }) => self.read(id, tell),
                 _ => {}
             }
         }
@@ -178,7 +291,7 @@ impl Session {
         self.streams = open(1).zip(open(0)).map(Into::into);
     }
 
-    fn read(&mut self, id: StreamId, tell: &mut impl FnMut(News)) {
+    fn read(&mut self, id: StreamId, tell: &mut impl FnMut(Event)) {
         let Some(&lane) = Lane::BOTH.get(id.index() as usize) else {
             return;
         };
@@ -195,13 +308,36 @@ impl Session {
             if let (None, Ok(number)) = (self.peer, greeting[..].try_into()) {
                 let peer = NodeId(u32::from_le_bytes(number));
                 self.peer = Some(peer);
-                tell(News::Greeted(peer));
+                self.news.greeted = Some(peer);
             }
-            if let Some(peer) = self.peer.filter(|_| !bytes.is_empty()) {
-                tell(News::Bytes(peer, lane, bytes));
+            if let Some(peer) = self.peer.filter(|_| !bytes.is_empty())
+                && peer != self.own.0
+                && peer.index() < self.own.1
+            {
+                tell(Event::Bytes(peer, lane, bytes));
             }
         }
         // The session is polled for packets to send in any case.
         let _ = chunks.finalize();
+    }
+}
+
+/// The likely cause of a connection's end, for a user.
+fn explain(error: &ConnectionError) -> String {
+    /// QUIC's error codes for TLS alerts, and the alert for an unknown ALPN name.
+    const TLS: std::ops::Range<u64> = 0x100..0x200;
+    const NO_PROTOCOL: u64 = 0x100 + 120;
+
+    let code = match error {
+        ConnectionError::TransportError(error) => error.code.into(),
+        ConnectionError::ConnectionClosed(close) => close.error_code.into(),
+        _ => 0,
+    };
+    match code {
+        NO_PROTOCOL => "what answered is another program, or another version of occrun".into(),
+        code if TLS.contains(&code) => {
+            "what answered has another key, so is not of this job".into()
+        }
+        _ => format!("the connection ended: {error}"),
     }
 }

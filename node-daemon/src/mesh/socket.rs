@@ -10,6 +10,8 @@ use quinn_proto::{EcnCodepoint, Transmit};
 use quinn_udp::{RecvMeta, UdpSocketState};
 use socket2::{Domain, SockRef, Type};
 
+use super::fragment::Reassembly;
+
 /// The largest UDP payload over IPv4, and so the most that one system call sends or receives.
 pub(super) const MAX_DATAGRAM: usize = 65_507;
 
@@ -19,8 +21,8 @@ const BATCH: usize = 4;
 /// The socket buffers that are asked for. The system may give less.
 const BUFFER: usize = 4 << 20;
 
-/// A datagram that has come.
-pub(super) struct Datagram {
+/// A QUIC packet that has come.
+pub(super) struct Packet {
     pub(super) from: SocketAddr,
     pub(super) to: Option<IpAddr>,
     pub(super) ecn: Option<EcnCodepoint>,
@@ -108,10 +110,10 @@ impl Socket {
     }
 
     /// How many datagrams of a size one system call can send.
-    pub(super) fn segments(&self, size: u16) -> usize {
+    pub(super) fn segments(&self, size: usize) -> usize {
         self.state
             .max_gso_segments()
-            .min(MAX_DATAGRAM / usize::from(size))
+            .min(MAX_DATAGRAM / size)
             .max(1)
     }
 
@@ -122,56 +124,75 @@ impl Socket {
             .unwrap_or(BUFFER)
     }
 
-    /// Sends datagrams, unless the socket is full. To QUIC any other failure is a lost packet.
-    pub(super) fn send(&self, transmit: &Transmit, bytes: &[u8]) -> io::Result<()> {
-        let transmit = quinn_udp::Transmit {
-            destination: transmit.destination,
-            ecn: transmit
-                .ecn
-                .and_then(|ecn| quinn_udp::EcnCodepoint::from_bits(ecn as u8)),
-            contents: &bytes[..transmit.size],
-            segment_size: transmit.segment_size,
-            src_ip: transmit.src_ip,
-        };
-        self.state.try_send((&self.socket).into(), &transmit)
-    }
-
-    /// Room for [`Socket::receive`].
-    pub(super) fn receive_space() -> Vec<u8> {
-        vec![0; BATCH << 16]
-    }
-
-    /// Receives one batch of datagrams, and says whether more may be waiting. Asking for `just_one`
-    /// is quicker, and never says so.
-    pub(super) fn receive(
+    /// Sends one datagram, or several of `stride` bytes. An error comes with the bytes that were sent.
+    pub(super) fn send(
         &self,
-        space: &mut [u8],
-        just_one: bool,
-        mut take: impl FnMut(Datagram),
-    ) -> bool {
-        let mut parts = space.chunks_mut(1 << 16);
+        transmit: &Transmit,
+        bytes: &[u8],
+        stride: Option<usize>,
+    ) -> Result<(), (io::Error, usize)> {
+        let most = stride.map_or(MAX_DATAGRAM, |stride| stride * self.segments(stride));
+        for (contents, sent) in bytes.chunks(most).zip((0..).step_by(most)) {
+            let transmit = quinn_udp::Transmit {
+                destination: transmit.destination,
+                ecn: (transmit.ecn).and_then(|ecn| quinn_udp::EcnCodepoint::from_bits(ecn as u8)),
+                contents,
+                segment_size: stride.filter(|&stride| stride < contents.len()),
+                src_ip: transmit.src_ip,
+            };
+            let result = self.state.try_send((&self.socket).into(), &transmit);
+            result.map_err(|error| (error, sent))?;
+        }
+        Ok(())
+    }
+}
+
+/// Takes packets from a socket.
+pub(super) struct Receiver {
+    space: Vec<u8>,
+    /// Whether nothing had come at the last look. The next then asks for one datagram, which is quicker.
+    was_empty: bool,
+    reassembly: Reassembly,
+    packets: Vec<Packet>,
+}
+
+impl Receiver {
+    pub(super) fn new() -> Receiver {
+        Receiver {
+            space: vec![0; BATCH << 16],
+            was_empty: false,
+            reassembly: Reassembly::default(),
+            packets: Vec::new(),
+        }
+    }
+
+    /// Receives one batch of datagrams, and says whether there were any.
+    pub(super) fn receive(&mut self, socket: &Socket) -> bool {
+        let mut parts = self.space.chunks_mut(1 << 16);
         let mut buffers: [_; BATCH] =
             std::array::from_fn(|_| IoSliceMut::new(parts.next().unwrap_or_default()));
         let mut metas = [RecvMeta::default(); BATCH];
-        let most = if just_one { 1 } else { BATCH };
-        let count = self
-            .state
-            .recv((&self.socket).into(), &mut buffers[..most], &mut metas)
-            .unwrap_or(0);
+        let most = if self.was_empty { 1 } else { BATCH };
+        let received =
+            (socket.state).recv((&socket.socket).into(), &mut buffers[..most], &mut metas);
+        let count = received.unwrap_or(0);
         for (meta, buffer) in metas.iter().zip(&buffers).take(count) {
-            let ecn = meta.ecn.and_then(|ecn| EcnCodepoint::from_bits(ecn as u8));
-            let mut batch = BytesMut::from(&buffer[..meta.len]);
-            while !batch.is_empty() {
-                let bytes = batch.split_to(meta.stride.clamp(1, batch.len()));
-                take(Datagram {
-                    from: meta.addr,
-                    to: meta.dst_ip,
-                    ecn,
-                    bytes,
-                });
-            }
+            let datagrams = buffer[..meta.len].chunks(meta.stride.max(1));
+            let whole = datagrams.filter_map(|datagram| self.reassembly.add(meta.addr, datagram));
+            self.packets.extend(whole.map(|bytes| Packet {
+                from: meta.addr,
+                to: meta.dst_ip,
+                ecn: meta.ecn.and_then(|ecn| EcnCodepoint::from_bits(ecn as u8)),
+                bytes,
+            }));
         }
-        count == BATCH
+        self.was_empty = count == 0;
+        count > 0
+    }
+
+    /// Gives the packets that have been received.
+    pub(super) fn packets(&mut self) -> impl Iterator<Item = Packet> {
+        self.packets.drain(..)
     }
 }
 

@@ -10,7 +10,7 @@ const PATIENT: Duration = Duration::from_secs(60);
 fn mesh(node: u32, key: u8, limit: Duration) -> Mesh {
     let socket = Socket::bind(Some(Ipv4Addr::LOCALHOST.into()), 0..=0).unwrap();
     let key = Key::from_secret(&[key; 32]).unwrap();
-    Mesh::new(NodeId(node), 2, Arc::new(socket), &key, limit)
+    Mesh::new(NodeId(node), 3, socket, &key, limit)
 }
 
 fn address(mesh: &Mesh) -> SocketAddr {
@@ -18,20 +18,21 @@ fn address(mesh: &Mesh) -> SocketAddr {
 }
 
 /// Has node 0 send bytes to node 1, at the first of these addresses that works.
-fn send(mesh: &mut Mesh, addresses: &[SocketAddr], bytes: &[u8]) {
-    mesh.set_addresses([Vec::new(), addresses.to_vec()].into_iter());
+fn send(mesh: &Mesh, addresses: &[SocketAddr], bytes: &[u8]) {
+    mesh.connect([Vec::new(), addresses.to_vec()].into_iter(), [].into_iter());
     mesh.queue(NodeId(1), Lane::Quick, Bytes::copy_from_slice(bytes));
 }
 
 /// The next event other than a connection, and the position of its mesh.
-fn next_event(meshes: &mut [&mut Mesh]) -> (usize, Event) {
+fn next_event(meshes: &[&Mesh]) -> (usize, Event) {
     let start = Instant::now();
     loop {
-        for (position, mesh) in meshes.iter_mut().enumerate() {
-            mesh.receive();
-            mesh.transmit();
-            if let Some(event) = mesh
-                .events()
+        for (position, mesh) in meshes.iter().enumerate() {
+            let mut events = Vec::new();
+            mesh.receive(Instant::now(), |event| events.push(event));
+            mesh.transmit(|event| events.push(event));
+            if let Some(event) = events
+                .into_iter()
                 .find(|event| !matches!(event, Event::Connected))
             {
                 return (position, event);
@@ -44,21 +45,21 @@ fn next_event(meshes: &mut [&mut Mesh]) -> (usize, Event) {
 
 #[test]
 fn a_node_of_another_job_is_refused_and_the_job_goes_on() {
-    let (mut own, mut stranger, mut node) = (
+    let (own, stranger, node) = (
         mesh(0, 1, PATIENT),
         mesh(0, 2, PATIENT),
         mesh(1, 1, PATIENT),
     );
-    send(&mut stranger, &[address(&node)], b"forged");
-    let event = next_event(&mut [&mut stranger, &mut node]);
+    send(&stranger, &[address(&node)], b"forged");
+    let event = next_event(&[&stranger, &node]);
     assert!(
         matches!(&event, (0, Event::Lost(lost)) if lost.cause.contains("another key")),
         "{event:?}"
     );
     assert!(!node.is_connected(NodeId(0)));
 
-    send(&mut own, &[address(&node)], b"real");
-    let event = next_event(&mut [&mut own, &mut node]);
+    send(&own, &[address(&node)], b"real");
+    let event = next_event(&[&own, &node]);
     assert!(
         matches!(&event, (1, Event::Bytes(NodeId(0), _, bytes)) if bytes == "real"),
         "{event:?}"
@@ -69,16 +70,16 @@ fn a_node_of_another_job_is_refused_and_the_job_goes_on() {
 fn a_silent_address_is_passed_over_or_named() {
     let hole = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
     let hole = hole.local_addr().unwrap();
-    let (mut first, mut second) = (mesh(0, 1, PATIENT), mesh(1, 1, PATIENT));
-    send(&mut first, &[hole, address(&second)], b"found");
+    let (first, second) = (mesh(0, 1, PATIENT), mesh(1, 1, PATIENT));
+    send(&first, &[hole, address(&second)], b"found");
     assert!(matches!(
-        next_event(&mut [&mut first, &mut second]),
+        next_event(&[&first, &second]),
         (1, Event::Bytes(..))
     ));
 
-    let mut hasty = mesh(0, 1, Duration::from_millis(300));
-    send(&mut hasty, &[hole], b"lost");
-    let (_, Event::Lost(lost)) = next_event(&mut [&mut hasty]) else {
+    let hasty = mesh(0, 1, Duration::from_millis(300));
+    send(&hasty, &[hole], b"lost");
+    let (_, Event::Lost(lost)) = next_event(&[&hasty]) else {
         panic!("bytes came from nowhere");
     };
     assert_eq!(lost.addresses, [hole.to_string()]);
@@ -86,4 +87,26 @@ fn a_silent_address_is_passed_over_or_named() {
         lost.cause.contains("UDP blocked") && !lost.was_connected,
         "{lost:?}"
     );
+}
+
+#[test]
+fn one_connection_goes_on_while_a_thread_is_busy_with_another() {
+    let [first, hub, second] = [0, 1, 2].map(|node| mesh(node, 1, PATIENT));
+    send(&first, &[address(&hub)], b"first");
+    let (start, mut meanwhile) = (Instant::now(), None);
+    while meanwhile.is_none() {
+        assert!(start.elapsed() < PATIENT, "nothing came");
+        first.receive(Instant::now(), drop);
+        first.transmit(drop);
+        hub.transmit(drop);
+        // The hub's first session is taken for as long as its bytes are being delivered.
+        hub.receive(Instant::now(), |event| {
+            if let Event::Bytes(..) = event {
+                send(&second, &[address(&hub)], b"second");
+                meanwhile = Some(next_event(&[&second, &hub]));
+            }
+        });
+    }
+    let is_second = |bytes: &Bytes| bytes == "second";
+    assert!(matches!(meanwhile, Some((1, Event::Bytes(NodeId(2), _, bytes))) if is_second(&bytes)));
 }

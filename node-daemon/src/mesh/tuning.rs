@@ -10,11 +10,15 @@ use quinn_proto::congestion::{Controller, ControllerFactory, CubicConfig};
 use quinn_proto::{EndpointConfig, MtuDiscoveryConfig, RttEstimator, TransportConfig, VarInt};
 
 use super::Lane;
+use super::fragment::MAX_PACKET;
 use super::interfaces;
 use super::socket::{MAX_DATAGRAM, Socket};
 
-/// The payload that every QUIC path carries.
-const MIN_PAYLOAD: u16 = 1200;
+/// A first hop that carries this much has jumbo frames, and needs no fragments.
+const JUMBO: usize = 8000;
+
+/// How long packets stay small after large ones have kept being lost.
+const SMALL_PACKETS_FOR: Duration = Duration::from_secs(10);
 
 /// QUIC's own flow control. The bytes leave QUIC as soon as they come, and it is the links'
 /// windows that bound them, so this need only cover what is on the wire.
@@ -36,30 +40,40 @@ pub(super) fn endpoint() -> EndpointConfig {
     let mut config = EndpointConfig::default();
     // The value is within QUIC's range.
     let _ = config.max_udp_payload_size(MAX_DATAGRAM as u16);
+    // The bit tells a packet from a fragment.
+    config.grease_quic_bit(false);
     config
 }
 
-/// The settings for one connection, and its congestion controller's override.
-pub(super) fn transport(socket: &Socket, peer: SocketAddr) -> (Arc<TransportConfig>, Override) {
+/// How a session's packets travel.
+pub(super) struct Path {
+    pub(super) is_fragmented: bool,
+    pub(super) lifted: Override,
+}
+
+/// The settings for one connection.
+pub(super) fn transport(socket: &Socket, peer: SocketAddr) -> (Arc<TransportConfig>, Path) {
     let route = interfaces::route(peer);
-    let payload = route.map(|route| route.payload.clamp(MIN_PAYLOAD.into(), MAX_DATAGRAM) as u16);
+    let jumbo = route
+        .map(|route| route.payload)
+        .filter(|&size| size >= JUMBO);
+    let payload = jumbo.map_or(MAX_PACKET, |size| size.min(MAX_DATAGRAM)) as u16;
     let is_local = route.is_some_and(|route| route.is_local);
+    let mut discovery = MtuDiscoveryConfig::default();
+    (discovery.upper_bound(payload)).black_hole_cooldown(SMALL_PACKETS_FOR);
     let mut config = TransportConfig::default();
-    if let Some(payload) = payload {
-        let mut discovery = MtuDiscoveryConfig::default();
-        discovery.upper_bound(payload);
-        config.mtu_discovery_config(Some(discovery));
-        // The least MTU stays as it is: handshake packets are padded to it, and must be short.
-        if is_local {
-            config.initial_mtu(payload);
-        }
+    config.mtu_discovery_config(Some(discovery));
+    // Only jumbo frames to another machine may be too large for some later hop. The least MTU stays
+    // as it is: handshake packets are padded to it, and must be short.
+    if is_local || jumbo.is_none() {
+        config.initial_mtu(payload);
     }
     let mut acks = quinn_proto::AckFrequencyConfig::default();
     acks.max_ack_delay(Some(MAX_ACK_DELAY))
         .ack_eliciting_threshold(PACKETS_PER_ACK.into());
     // On one machine the only queue is the peer's socket, which is like ours. The kernel charges
     // it up to twice the bytes that it holds.
-    let least = 4 * u64::from(payload.unwrap_or(MIN_PAYLOAD));
+    let least = 4 * u64::from(payload);
     let ceiling = if is_local {
         least.max(socket.capacity() as u64 / 4)
     } else {
@@ -82,7 +96,14 @@ pub(super) fn transport(socket: &Socket, peer: SocketAddr) -> (Arc<TransportConf
             is_local,
             lifted: lifted.clone(),
         }));
-    (Arc::new(config), lifted)
+    let is_fragmented = jumbo.is_none();
+    (
+        Arc::new(config),
+        Path {
+            is_fragmented,
+            lifted,
+        },
+    )
 }
 
 /// Lifts a connection's congestion window for a moment.
