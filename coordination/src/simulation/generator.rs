@@ -14,20 +14,23 @@ struct Generator<'r> {
     lanes: Vec<Vec<Op>>,
     /// The channel from each process to each other, once it is used.
     channels: Vec<Vec<Vec<usize>>>,
+    /// The processes that share a node, whatever the others do.
+    together: Vec<usize>,
     has_console: bool,
 }
 
 pub(super) fn random(rng: &mut Rng) -> Program {
-    let (nodes, count) = (rng.u32(1..=5), rng.usize(2..=5));
+    let (nodes, count) = (rng.u32(1..=5), rng.usize(2..=6));
     let mut generator = Generator {
         program: Program::new(nodes),
         lanes: vec![Vec::new(); count],
         channels: vec![vec![Vec::new(); count]; count],
+        together: Vec::new(),
         has_console: rng.bool(),
         rng,
     };
     for _ in 0..generator.rng.usize(1..5) {
-        let pattern = generator.rng.usize(..6);
+        let pattern = generator.rng.usize(..8);
         let mut order: Vec<usize> = (0..count).collect();
         generator.rng.shuffle(&mut order);
         for _ in 0..generator.rng.usize(1..7) {
@@ -51,6 +54,7 @@ impl Generator<'_> {
                 rest.iter().for_each(|&other| self.pass(other, first));
             }
             3 => order.windows(2).for_each(|two| self.pass(two[0], two[1])),
+            4 | 5 if rest.len() >= 4 => self.join(order),
             _ => (0..4).for_each(|_| self.tangle()),
         }
         let lane = self.rng.usize(..order.len());
@@ -85,6 +89,25 @@ impl Generator<'_> {
         for (lane, branches) in self.lanes.iter_mut().zip(branches) {
             lane.push(Op::Par(branches));
         }
+    }
+
+    /// Two processes each output to a slow partner and then tell a neighbour, which so comes to
+    /// have two debts when it deals with yet another.
+    fn join(&mut self, order: &[usize]) {
+        let (neighbour, other) = (order[0], order[order.len() - 1]);
+        for (teller, partner) in [(order[1], order[3]), (order[2], order[4])] {
+            if self.rng.bool() {
+                self.lanes[partner].push(Op::Sleep);
+            }
+            self.pass(teller, partner);
+            self.pass(teller, neighbour);
+        }
+        match self.rng.bool() {
+            true => self.pass(neighbour, other),
+            false => self.pass(other, neighbour),
+        }
+        self.lanes[other].push(Op::Sleep);
+        self.together = order[..3].to_vec();
     }
 
     fn tangle(&mut self) {
@@ -161,7 +184,12 @@ impl Generator<'_> {
 
     fn finish(mut self) -> Program {
         let mut placements = Vec::new();
-        for lane in std::mem::take(&mut self.lanes) {
+        let shared = self.rng.u32(..self.program.nodes);
+        for (position, lane) in std::mem::take(&mut self.lanes).into_iter().enumerate() {
+            if self.together.contains(&position) {
+                placements.push((self.program.add_role(lane), shared));
+                continue;
+            }
             let depth = [0, 0, 1, 3][self.rng.usize(..4)];
             let ops = self.scatter(&lane, depth);
             placements.push(self.placement(ops));

@@ -1,7 +1,7 @@
 //! Waking the worker that waits for I/O.
 
 use std::io::{self, Read, Write};
-use std::os::fd::BorrowedFd;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::net::UnixStream;
 use std::sync::atomic::{AtomicU8, Ordering};
 use std::time::Duration;
@@ -45,10 +45,10 @@ impl Bell {
             && self.state.swap(QUIET, Ordering::SeqCst) == RUNG
     }
 
-    /// Sleeps until it rings, the socket is ready, or the time has passed. It may wake early.
-    pub(super) fn sleep(
-        &self,
-        socket: Option<(BorrowedFd<'_>, PollFlags)>,
+    /// Sleeps until it rings, something comes to a socket, or the time has passed. It may wake early.
+    pub(super) fn sleep<'a>(
+        &'a self,
+        sockets: impl IntoIterator<Item = BorrowedFd<'a>>,
         time: Option<Duration>,
     ) {
         let change = |from, to| {
@@ -58,11 +58,8 @@ impl Bell {
         if change(QUIET, ASLEEP).is_err() {
             return;
         }
-        let bell = PollFd::new(&self.listener, PollFlags::IN);
-        let other = socket.map_or(bell.clone(), |(fd, flags)| {
-            PollFd::from_borrowed_fd(fd, flags)
-        });
-        let mut waited = [bell, other];
+        let all = [self.listener.as_fd()].into_iter().chain(sockets);
+        let mut waited = Vec::from_iter(all.map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN)));
         let time = time.and_then(|time| Timespec::try_from(time).ok());
         // A signal only wakes it early.
         let _ = rustix::event::poll(&mut waited, time.as_ref());

@@ -122,7 +122,8 @@ impl Node {
         if advice.send {
             network.flush(self, machine);
         }
-        let has_received = advice.receive && network.receive(self, machine, now) != Round::Nothing;
+        let has_received =
+            advice.receive && network.receive(self, machine, (now, true)) != Round::Nothing;
         lock(&self.state).flush_policy.resume(Instant::now());
         (result, has_received)
     }

@@ -6,12 +6,10 @@
 //! message over would cost more than it saved.
 
 use std::io;
-use std::os::fd::BorrowedFd;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use rustix::event::PollFlags;
-
 use super::bell::Bell;
+use crate::mesh::Socket;
 
 #[derive(Debug)]
 pub(super) struct IoThread {
@@ -36,12 +34,12 @@ impl IoThread {
     }
 
     /// Calls `receive` whenever something comes while it is on duty, until [`IoThread::end`].
-    pub(super) fn serve(&self, socket: BorrowedFd<'_>, mut receive: impl FnMut()) {
+    pub(super) fn serve(&self, socket: &Socket, mut receive: impl FnMut()) {
         ask_for_short_slices();
         let is_on_duty = || self.is_on_duty.load(Ordering::SeqCst);
         while !self.has_ended.load(Ordering::SeqCst) {
             self.bell
-                .sleep(is_on_duty().then_some((socket, PollFlags::IN)), None);
+                .sleep(socket.descriptors().filter(|_| is_on_duty()), None);
             if !self.bell.has_rung() && is_on_duty() {
                 receive();
             }
@@ -62,6 +60,11 @@ impl IoThread {
     pub(super) fn worker_leaves(&self) {
         self.is_spare.store(false, Ordering::Relaxed);
         self.set_duty(self.has_computed.swap(false, Ordering::Relaxed));
+    }
+
+    /// Has it look again at which sockets there are.
+    pub(super) fn rouse(&self) {
+        self.bell.ring();
     }
 
     pub(super) fn end(&self) {

@@ -1,7 +1,6 @@
 //! Driving the connections from the VM's workers.
 
 use std::collections::BTreeSet;
-use std::os::fd::AsFd;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -9,7 +8,6 @@ use std::time::{Duration, Instant};
 use occrun_proto::job::{Connected, NodeId, Peer};
 use occrun_vm::{Machine, Poll};
 use ref_cast::RefCast;
-use rustix::event::PollFlags;
 
 use super::embedder::{Node, lock};
 use super::io_thread::IoThread;
@@ -87,10 +85,15 @@ impl Network {
         round
     }
 
-    pub(super) fn receive(&self, node: &Node, machine: &Machine, now: Instant) -> Round {
+    pub(super) fn receive(
+        &self,
+        node: &Node,
+        machine: &Machine,
+        (now, is_hurried): (Instant, bool),
+    ) -> Round {
         let mut round = Round::Traffic;
         let handle = |event| round = round.max(self.handle(node, machine, event));
-        if !self.mesh.receive(now, handle) {
+        if !self.mesh.receive(now, is_hurried, handle) {
             return Round::Nothing;
         }
         self.has_received.store(true, Ordering::Relaxed);
@@ -105,7 +108,7 @@ impl Network {
         drop(state);
         if let Some(longest) = longest {
             self.io_thread.tick(longest >= UNATTENDED);
-            let rounds = std::iter::repeat_with(|| self.receive(node, machine, now));
+            let rounds = std::iter::repeat_with(|| self.receive(node, machine, (now, false)));
             rounds.take(ROUNDS).find(|&round| round == Round::Nothing);
         }
         if self.has_unsent(node) {
@@ -120,7 +123,8 @@ impl Network {
         let mut last_traffic = Instant::now();
         let mut now = last_traffic;
         while !node.bell.has_rung() {
-            let round = self.receive(node, machine, now);
+            let is_spinning = now - last_traffic < spin.time();
+            let round = self.receive(node, machine, (now, is_spinning));
             if round != Round::Nothing {
                 spin.waited(now - std::mem::replace(&mut last_traffic, now));
             }
@@ -130,7 +134,7 @@ impl Network {
             {
                 break;
             }
-            if now - last_traffic >= spin.time() && round == Round::Nothing {
+            if !is_spinning && round == Round::Nothing {
                 self.sleep(node, now);
             } else if spin.should_yield() {
                 // Where nodes share a core, the peer that this one waits for gets it.
@@ -154,9 +158,9 @@ impl Network {
 
     /// The I/O thread's work.
     pub(super) fn serve_io(&self, node: &Node, machine: &Machine) {
-        self.io_thread.serve(self.mesh.socket().as_fd(), || {
+        self.io_thread.serve(self.mesh.socket(), || {
             // A process that has been woken preempts the computation, and will send its answer.
-            if self.receive(node, machine, Instant::now()) == Round::Traffic {
+            if self.receive(node, machine, (Instant::now(), false)) == Round::Traffic {
                 self.flush(node, machine);
             }
         });
@@ -181,8 +185,7 @@ impl Network {
         *alarm = self.mesh.deadline();
         let time = alarm.map(|deadline| deadline.saturating_duration_since(now));
         drop(alarm);
-        let socket = (self.mesh.socket().as_fd(), PollFlags::IN);
-        node.bell.sleep(Some(socket), time);
+        node.bell.sleep(self.mesh.socket().descriptors(), time);
         self.is_asleep.store(false, Ordering::SeqCst);
     }
 
@@ -219,6 +222,9 @@ impl Network {
     }
 
     fn check_connected(&self, node: &Node) {
+        // There may be a new socket to sleep on.
+        node.bell.ring();
+        self.io_thread.rouse();
         let all = |peers: &mut BTreeSet<NodeId>| {
             while peers.first().is_some_and(|&p| self.mesh.is_connected(p)) {
                 peers.pop_first();

@@ -147,6 +147,7 @@ impl Directory {
         if matches!(peer.state, State::Unneeded | State::Dialling(_)) {
             peer.state = State::Connected(handle);
             self.list(handle, Work::Send);
+            self.connect_directly();
             self.events.push(Event::Connected);
             tracing::debug!(node = %self.node, peer = %id, "connected");
         }
@@ -161,6 +162,18 @@ impl Directory {
         needless
             .into_iter()
             .for_each(|handle| self.close(handle, String::new(), now));
+    }
+
+    /// Gives each peer that is connected a socket of its own, if they are few.
+    pub(super) fn connect_directly(&self) {
+        for peer in self.peers.iter().filter(|_| self.has_few_peers) {
+            if let State::Connected(handle) = peer.state
+                && let Some(entry) = self.entries.get(&handle)
+                && self.socket.direct().all(|it| it.peer != entry.address)
+            {
+                (self.socket).connect((entry.address, entry.own), entry.is_fragmented);
+            }
+        }
     }
 
     /// Ends a session, which loses its peer if it was the one in use.

@@ -1,6 +1,7 @@
 //! A node's peers and sessions, and what waits for each.
 
 use std::collections::VecDeque;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -14,8 +15,9 @@ use quinn_proto::{
 use rustc_hash::FxHashMap;
 
 use super::peer::{Peer, State};
+use super::receiver::Packet;
 use super::session::{Patience, Session};
-use super::socket::{Packet, Socket};
+use super::socket::Socket;
 use super::{Event, Lane, PROTOCOL, tuning};
 use crate::credentials::Key;
 
@@ -59,7 +61,10 @@ pub(super) enum Work {
 pub(super) struct Entry {
     /// None while a thread has it.
     session: Option<Box<Session>>,
-    pub(super) address: std::net::SocketAddr,
+    pub(super) address: SocketAddr,
+    /// The address that it was accepted on.
+    pub(super) own: Option<IpAddr>,
+    pub(super) is_fragmented: bool,
     /// The node that was dialled, until the far side has said who it is.
     pub(super) dialled: Option<NodeId>,
     pub(super) peer: Option<NodeId>,
@@ -82,6 +87,8 @@ pub(super) struct Directory {
     pub(super) server: ServerConfig,
     pub(super) patience: Patience,
     pub(super) peers: Vec<Peer>,
+    /// Whether its neighbours are few enough for each to have a socket.
+    pub(super) has_few_peers: bool,
     pub(super) entries: FxHashMap<ConnectionHandle, Entry>,
     /// The sessions that wait for each kind of [`Work`].
     lists: [VecDeque<ConnectionHandle>; 2],
@@ -108,6 +115,7 @@ impl Directory {
             server,
             patience: Patience { limit },
             peers: (0..nodes).map(|_| Peer::default()).collect(),
+            has_few_peers: false,
             entries: FxHashMap::default(),
             lists: Default::default(),
             deadline: Arc::new(Deadline {
@@ -123,6 +131,8 @@ impl Directory {
         let handle = session.handle;
         let entry = Entry {
             address: session.connection.remote_address(),
+            own: session.connection.local_ip(),
+            is_fragmented: session.path.is_fragmented,
             session: Some(Box::new(session)),
             dialled,
             peer: None,

@@ -29,7 +29,11 @@ const MAX_PARTIAL: usize = 256;
 /// Cuts packets of `size` bytes, of which the last may be shorter, into datagrams that are alike
 /// in the same way, as segmentation offload needs. Gives the size of those.
 pub(super) fn split(packets: &[u8], size: usize, number: &mut u16, out: &mut Vec<u8>) -> usize {
-    let part = size.div_ceil(size.div_ceil(MAX_PART));
+    // Every packet but the last is padded to whole fragments, so those are made as even as can be.
+    let part = match packets.len() > size {
+        true => size.div_ceil(size.div_ceil(MAX_PART)),
+        false => MAX_PART,
+    };
     out.clear();
     for packet in packets.chunks(size) {
         *number = number.wrapping_add(1);

@@ -5,10 +5,12 @@
 //! to work on it, so connections to different peers are encrypted and decrypted at the same time.
 
 mod dialling;
+mod direct;
 mod directory;
 mod fragment;
 mod interfaces;
 mod peer;
+mod receiver;
 mod session;
 mod socket;
 #[cfg(test)]
@@ -26,7 +28,7 @@ use occrun_proto::job::{LostPeer, NodeId};
 use crate::credentials::Key;
 use directory::{Deadline, Directory, Work};
 use peer::State;
-use socket::Receiver;
+use receiver::Receiver;
 
 pub(crate) use socket::Socket;
 
@@ -88,7 +90,10 @@ impl Mesh {
         for (peer, addresses) in directory.peers.iter_mut().zip(addresses) {
             peer.addresses = addresses;
         }
-        neighbours.for_each(|peer| directory.meet(peer));
+        let neighbours: Vec<_> = neighbours.collect();
+        directory.has_few_peers = neighbours.len() <= direct::MOST;
+        (neighbours.into_iter()).for_each(|peer| directory.meet(peer));
+        directory.connect_directly();
     }
 
     pub(crate) fn is_connected(&self, peer: NodeId) -> bool {
@@ -107,10 +112,11 @@ impl Mesh {
     }
 
     /// Takes in some of what has come, and acts on timers. Says whether there was anything to do,
-    /// in which case [`Mesh::transmit`] should follow soon.
-    pub(crate) fn receive(&self, now: Instant, tell: impl FnMut(Event)) -> bool {
+    /// in which case [`Mesh::transmit`] should follow soon. A caller that `is_hurried` must call
+    /// again before it sleeps.
+    pub(crate) fn receive(&self, now: Instant, is_hurried: bool, tell: impl FnMut(Event)) -> bool {
         let mut receiver = self.receiver.lock().unwrap_or_else(PoisonError::into_inner);
-        let has_come = receiver.receive(&self.socket);
+        let has_come = receiver.receive(&self.socket, is_hurried);
         let is_due = self.deadline.has_passed(now);
         if !has_come && !is_due {
             return false;

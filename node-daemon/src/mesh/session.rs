@@ -74,7 +74,7 @@ pub(super) struct Session {
     /// This node, and how many the job has.
     own: (NodeId, usize),
     peer: Option<NodeId>,
-    path: Path,
+    pub(super) path: Path,
     streams: Option<[StreamId; 2]>,
     greetings: [Vec<u8>; 2],
     patience: Patience,
@@ -181,6 +181,11 @@ impl Session {
     }
 
     fn expire(&mut self, now: Instant) {
+        // A timer that is this late shows that this process was suspended, and could hear nothing.
+        let late = now.saturating_duration_since(self.next_ping());
+        if late > self.patience.quiet() {
+            self.heard = (self.heard + late).min(now);
+        }
         self.connection.handle_timeout(now);
         if now >= self.next_ping() {
             self.ping(now);

@@ -1,40 +1,30 @@
 //! The link port.
 
-use std::io::{self, IoSliceMut};
+use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::ops::RangeInclusive;
 use std::os::fd::{AsFd, BorrowedFd};
+use std::sync::OnceLock;
 
-use bytes::BytesMut;
-use quinn_proto::{EcnCodepoint, Transmit};
-use quinn_udp::{RecvMeta, UdpSocketState};
+use quinn_proto::Transmit;
+use quinn_udp::UdpSocketState;
 use socket2::{Domain, SockRef, Type};
 
-use super::fragment::Reassembly;
+use super::direct::{self, Direct};
 
 /// The largest UDP payload over IPv4, and so the most that one system call sends or receives.
 pub(super) const MAX_DATAGRAM: usize = 65_507;
 
-/// How many datagrams, or batches of them, one system call receives.
-const BATCH: usize = 4;
-
 /// The socket buffers that are asked for. The system may give less.
 const BUFFER: usize = 4 << 20;
-
-/// A QUIC packet that has come.
-pub(super) struct Packet {
-    pub(super) from: SocketAddr,
-    pub(super) to: Option<IpAddr>,
-    pub(super) ecn: Option<EcnCodepoint>,
-    pub(super) bytes: BytesMut,
-}
 
 /// A UDP socket that never blocks, with segmentation offload where the system has it.
 #[derive(Debug)]
 pub(crate) struct Socket {
-    socket: UdpSocket,
-    state: UdpSocketState,
+    pub(super) socket: UdpSocket,
+    pub(super) state: UdpSocketState,
     address: SocketAddr,
+    direct: [OnceLock<Direct>; direct::MOST],
 }
 
 impl Socket {
@@ -78,6 +68,7 @@ impl Socket {
             address: socket.local_addr()?,
             socket,
             state,
+            direct: Default::default(),
         })
     }
 
@@ -103,6 +94,28 @@ impl Socket {
             _ => return None,
         };
         Some(SocketAddr::new(ip, address.port()))
+    }
+
+    /// Gives a peer a socket of its own, if the system allows one more. `ends` are its address, and
+    /// the one that it knows this node by.
+    pub(super) fn connect(&self, ends: (SocketAddr, Option<IpAddr>), is_fragmented: bool) {
+        // The port is bound by now, so no other job's search for a free one can come to share it.
+        if let Some(free) = self.direct.iter().find(|direct| direct.get().is_none())
+            && SockRef::from(&self.socket).set_reuse_port(true).is_ok()
+            && let Ok(direct) = Direct::connect(self.address, ends, is_fragmented, BUFFER)
+        {
+            free.get_or_init(|| direct);
+        }
+    }
+
+    /// All that must be polled to learn that something has come.
+    pub(crate) fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
+        let direct = self.direct().map(|direct| direct.socket.as_fd());
+        direct.chain([self.socket.as_fd()])
+    }
+
+    pub(super) fn direct(&self) -> impl Iterator<Item = &Direct> {
+        self.direct.iter().map_while(OnceLock::get)
     }
 
     pub(super) fn may_fragment(&self) -> bool {
@@ -131,6 +144,13 @@ impl Socket {
         bytes: &[u8],
         stride: Option<usize>,
     ) -> Result<(), (io::Error, usize)> {
+        if let Some(direct) = self
+            .direct()
+            .find(|it| it.suits(transmit, bytes.len(), stride))
+            && rustix::net::send(&direct.socket, bytes, rustix::net::SendFlags::empty()).is_ok()
+        {
+            return Ok(());
+        }
         let most = stride.map_or(MAX_DATAGRAM, |stride| stride * self.segments(stride));
         for (contents, sent) in bytes.chunks(most).zip((0..).step_by(most)) {
             let transmit = quinn_udp::Transmit {
@@ -144,60 +164,5 @@ impl Socket {
             result.map_err(|error| (error, sent))?;
         }
         Ok(())
-    }
-}
-
-/// Takes packets from a socket.
-pub(super) struct Receiver {
-    space: Vec<u8>,
-    /// Whether nothing had come at the last look. The next then asks for one datagram, which is quicker.
-    was_empty: bool,
-    reassembly: Reassembly,
-    packets: Vec<Packet>,
-}
-
-impl Receiver {
-    pub(super) fn new() -> Receiver {
-        Receiver {
-            space: vec![0; BATCH << 16],
-            was_empty: false,
-            reassembly: Reassembly::default(),
-            packets: Vec::new(),
-        }
-    }
-
-    /// Receives one batch of datagrams, and says whether there were any.
-    pub(super) fn receive(&mut self, socket: &Socket) -> bool {
-        let mut parts = self.space.chunks_mut(1 << 16);
-        let mut buffers: [_; BATCH] =
-            std::array::from_fn(|_| IoSliceMut::new(parts.next().unwrap_or_default()));
-        let mut metas = [RecvMeta::default(); BATCH];
-        let most = if self.was_empty { 1 } else { BATCH };
-        let received =
-            (socket.state).recv((&socket.socket).into(), &mut buffers[..most], &mut metas);
-        let count = received.unwrap_or(0);
-        for (meta, buffer) in metas.iter().zip(&buffers).take(count) {
-            let datagrams = buffer[..meta.len].chunks(meta.stride.max(1));
-            let whole = datagrams.filter_map(|datagram| self.reassembly.add(meta.addr, datagram));
-            self.packets.extend(whole.map(|bytes| Packet {
-                from: meta.addr,
-                to: meta.dst_ip,
-                ecn: meta.ecn.and_then(|ecn| EcnCodepoint::from_bits(ecn as u8)),
-                bytes,
-            }));
-        }
-        self.was_empty = count == 0;
-        count > 0
-    }
-
-    /// Gives the packets that have been received.
-    pub(super) fn packets(&mut self) -> impl Iterator<Item = Packet> {
-        self.packets.drain(..)
-    }
-}
-
-impl AsFd for Socket {
-    fn as_fd(&self) -> BorrowedFd<'_> {
-        self.socket.as_fd()
     }
 }

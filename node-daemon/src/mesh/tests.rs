@@ -29,7 +29,7 @@ fn next_event(meshes: &[&Mesh]) -> (usize, Event) {
     loop {
         for (position, mesh) in meshes.iter().enumerate() {
             let mut events = Vec::new();
-            mesh.receive(Instant::now(), |event| events.push(event));
+            mesh.receive(Instant::now(), false, |event| events.push(event));
             mesh.transmit(|event| events.push(event));
             if let Some(event) = events
                 .into_iter()
@@ -96,11 +96,11 @@ fn one_connection_goes_on_while_a_thread_is_busy_with_another() {
     let (start, mut meanwhile) = (Instant::now(), None);
     while meanwhile.is_none() {
         assert!(start.elapsed() < PATIENT, "nothing came");
-        first.receive(Instant::now(), drop);
+        first.receive(Instant::now(), false, drop);
         first.transmit(drop);
         hub.transmit(drop);
         // The hub's first session is taken for as long as its bytes are being delivered.
-        hub.receive(Instant::now(), |event| {
+        hub.receive(Instant::now(), false, |event| {
             if let Event::Bytes(..) = event {
                 send(&second, &[address(&hub)], b"second");
                 meanwhile = Some(next_event(&[&second, &hub]));
