@@ -103,6 +103,9 @@ pub trait Runtime {
     fn link_of(&self, word: Self::Word) -> Option<LinkId>;
     /// Marks a word as a link. Whatever waits on it asks again.
     fn mark(&self, word: Self::Word, link: LinkId);
+    /// An unused link has both ends with placements that are about to start, and stays until they
+    /// have terminated. They may meet without the protocols, until one does so in debt.
+    fn bypass(&self, _word: Self::Word, _link: LinkId) {}
     /// Makes a marked word an empty channel.
     fn unmark(&self, word: Self::Word);
 

@@ -1,6 +1,7 @@
 //! A handle on a channel word.
 
-use crate::rendezvous::Word;
+use crate::bypass::Bypass;
+use crate::rendezvous::{BYPASS_TAG, TAG_MASK, Word};
 use crate::sync::{AtomicUsize, Ordering};
 
 /// The embedder's number for a marked channel word. See [`Machine::mark`](crate::Machine::mark).
@@ -49,9 +50,25 @@ impl Channel {
         }
     }
 
+    /// The word in which processes meet.
     pub(crate) fn word<'owner>(self) -> &'owner AtomicUsize {
+        (self.bypass()).map_or(self.own_word(), |bypass| &bypass.word)
+    }
+
+    pub(crate) fn own_word<'owner>(self) -> &'owner AtomicUsize {
         // SAFETY: a live handle is the address of an aligned word.
         unsafe { AtomicUsize::from_ptr(self.0 as *mut usize) }
+    }
+
+    pub(crate) fn bypass<'owner>(self) -> Option<&'owner Bypass> {
+        let bits = self.own_word().load(Ordering::Relaxed);
+        // SAFETY: a bypass is there before the processes that use it start, and until they end.
+        (bits & TAG_MASK == BYPASS_TAG).then(|| unsafe { &*((bits - BYPASS_TAG) as *const Bypass) })
+    }
+
+    /// The link that a tracer knows it as.
+    pub(crate) fn traced(self) -> Option<LinkId> {
+        (self.bypass().map(|bypass| LinkId(bypass.link))).or_else(|| self.marked())
     }
 
     pub(crate) fn replace(self, word: Word) -> Word {

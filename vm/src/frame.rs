@@ -1,11 +1,11 @@
 //! The frame of a blocking function, which also stands for the process that is suspended in it.
 //!
-//! A frame is a [`Header`], then a tag if the machine uses tags, the function's locals, the homes
+//! A frame is a [`Header`], then a tag if the image has a `PRI PAR`, the function's locals, the homes
 //! of its registers, and the frames of whatever it calls or runs in parallel.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use occrun_proto::bytecode::{ProcessorId, Type};
+use occrun_proto::bytecode::Type;
 
 use crate::channel::Channel;
 
@@ -13,7 +13,8 @@ use crate::channel::Channel;
 #[derive(Debug)]
 #[repr(C)]
 pub(crate) struct Header {
-    /// The next frame in a run queue; or, during an input or output, the channel.
+    /// The next frame in a run queue; or, during an input or output, the channel. While it waits
+    /// there or in a `PAR`, the bits above an address may name a worker: see [`Frame::worker`].
     pub(crate) next: usize,
     /// The code to go on with, which also identifies the point in the program. Zero once a branch
     /// has terminated.
@@ -65,32 +66,8 @@ pub(crate) struct Home {
     pub(crate) ty: Type,
 }
 
-/// The processor and priority of a process, which frames carry when the machine needs them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Tag(pub(crate) u64);
-
-impl Tag {
-    const PLACED: u64 = 1 << 31;
-
-    /// The highest priority on a processor.
-    pub(crate) fn first(processor: Option<ProcessorId>) -> Tag {
-        Tag(processor.map_or(0, |id| u64::from(id.0 as u32) << 32 | Tag::PLACED))
-    }
-
-    pub(crate) fn processor(self) -> Option<ProcessorId> {
-        (self.0 & Tag::PLACED != 0).then_some(ProcessorId((self.0 >> 32) as i32))
-    }
-
-    /// Zero is the highest.
-    pub(crate) fn priority(self) -> u64 {
-        self.0 & (Tag::PLACED - 1)
-    }
-
-    pub(crate) fn lowered(self, levels: u64) -> Tag {
-        let priority = self.priority().saturating_add(levels).min(Tag::PLACED - 1);
-        Tag(self.0 - self.priority() + priority)
-    }
-}
+/// How many bits an address may have.
+const ADDRESS_BITS: u32 = 48;
 
 /// The address of a live frame that the holder has to itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -144,7 +121,31 @@ impl Frame {
     }
 
     pub(crate) fn channel(self) -> Channel {
-        Channel::at(self.next())
+        Channel::at(self.next() & ((1 << ADDRESS_BITS) - 1))
+    }
+
+    /// The worker that a waiting process would like to go on with. After a `PAR` that native code
+    /// started it may be any number, since that leaves the word as it was.
+    pub(crate) fn worker(self) -> Option<usize> {
+        (self.next() >> ADDRESS_BITS).checked_sub(1)
+    }
+
+    pub(crate) fn set_worker(self, worker: Option<usize>) {
+        let number = worker.and_then(|worker| u16::try_from(worker + 1).ok());
+        self.set_next(self.channel().address() | usize::from(number.unwrap_or(0)) << ADDRESS_BITS);
+    }
+
+    /// Starts to fetch the frames around this one, which are those of its caller or its `PAR`. If
+    /// another core has them, they then come together and not one after another.
+    pub(crate) fn prefetch_neighbours(self) {
+        #[cfg(target_arch = "x86_64")]
+        for line in -3..=3 {
+            let address = self.0.wrapping_add_signed(64 * line);
+            // SAFETY: a prefetch has no effect that a program can see, whatever its address.
+            unsafe {
+                std::arch::asm!("prefetchw [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+            }
+        }
     }
 
     /// Counts off a branch of this frame's `PAR`. True if it was the last.
@@ -173,24 +174,25 @@ impl Frame {
         }
     }
 
-    pub(crate) fn tag(self) -> Tag {
+    /// The address of its level.
+    pub(crate) fn tag(self) -> usize {
         // SAFETY: the callers know that frames have tags.
-        Tag(unsafe { *((self.0 + size_of::<Header>()) as *const u64) })
+        unsafe { *((self.0 + size_of::<Header>()) as *const usize) }
     }
 
-    pub(crate) fn set_tag(self, tag: Tag) {
+    pub(crate) fn set_tag(self, tag: usize) {
         // SAFETY: as for `tag`.
-        unsafe { *((self.0 + size_of::<Header>()) as *mut u64) = tag.0 }
+        unsafe { *((self.0 + size_of::<Header>()) as *mut usize) = tag }
     }
 
     /// Sets a scalar register of a process that has yet to start.
-    pub(crate) fn set_home(self, home: Home, bits: u64) {
+    pub(crate) fn set_register(self, home: Home, bits: u64) {
         let address = self.0 + home.offset as usize;
         // SAFETY: the layout gave the register at least four aligned bytes, or eight if it is wider.
         unsafe {
-            match home.ty.bytes() {
-                ..=4 => *(address as *mut u32) = bits as u32,
-                _ => *(address as *mut u64) = bits,
+            match home.ty {
+                Type::I64 | Type::F64 => *(address as *mut u64) = bits,
+                _ => *(address as *mut u32) = bits as u32,
             }
         }
     }

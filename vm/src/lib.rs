@@ -8,15 +8,21 @@
 //! - `process` is a process between two runs of its code.
 //! - `native` compiles bytecode with Cranelift. The code does the common cases of a rendezvous and
 //!   a context switch itself, and returns to its worker with a request for all else.
-//! - `context` is the part of a worker that native code uses: its `run_queue` and its stack.
-//! - `frame`, `captures`, `workspace` and `channel` are the memory that a process lives in.
-//! - `rendezvous`, `signals` and `pool` are the concurrent protocols of a channel word, of an
-//!   `ALT` that waits and of the workers. They are built on `sync` alone, so loom can check them.
+//! - `context` is the part of a worker that native code uses: its stack, and the `level` of
+//!   priority whose `run_queue` it runs.
+//! - `frame`, `captures`, `workspace`, `channel` and `bypass` are the memory that a process lives in.
+//! - `rendezvous`, `signals`, `census`, `inbox` and `pool` are the concurrent protocols of a channel
+//!   word, of an `ALT` that waits, of priorities and of the workers. They are built on `sync` alone,
+//!   so loom can check them.
 
+mod bypass;
 mod captures;
+mod census;
 mod channel;
 mod context;
 mod frame;
+mod inbox;
+mod level;
 mod native;
 mod pool;
 mod process;
@@ -27,6 +33,7 @@ mod signals;
 mod sync;
 mod workspace;
 
+pub use bypass::{Meter, Visit};
 pub use captures::Captures;
 pub use channel::{Channel, Debt, LinkId};
 pub use native::LoadError;

@@ -5,12 +5,15 @@
 //!
 //! **A worker that is the only active one may run alone**, using plain loads and stores on channel
 //! words. No other becomes active until that worker has itself agreed to share.
+//!
+//! A worker that only computes may stand apart. It then does not count against a lone one, and must
+//! rejoin before it touches a channel word.
 
 use crate::sync::{AtomicUsize, Condvar, Mutex, Ordering, lock, wait};
 
 /// How the pool gets a thread's attention. It is used with the pool's lock held.
 pub(crate) trait Bell {
-    /// Makes a worker that is running or spinning check in soon.
+    /// Makes a worker that is active check in soon.
     fn attend(&self, worker: usize);
     /// Wakes the worker that waits for I/O.
     fn interrupt(&self);
@@ -22,8 +25,9 @@ pub(crate) trait Bell {
 enum Status {
     Alone,
     Sharing,
+    Apart,
     /// Idle, and soon to call [`Pool::rest`] without being woken.
-    Spinning,
+    Awake,
     Waiting,
     Parked,
 }
@@ -39,6 +43,10 @@ struct Seat<B> {
 
 impl<B> Seat<B> {
     fn is_active(&self) -> bool {
+        self.communicates() || self.status == Status::Apart
+    }
+
+    fn communicates(&self) -> bool {
         matches!(self.status, Status::Alone | Status::Sharing)
     }
 }
@@ -49,17 +57,38 @@ struct State<B> {
     /// The worker that waits for I/O. There is one whenever none is active.
     waiter: Option<usize>,
     pauses: usize,
+    /// How many workers wait in [`Pool::rejoin`].
+    rejoining: usize,
     stopped: bool,
     clock_runs: bool,
     /// Whether a worker has been activated since the last tick.
     stirred: bool,
 }
 
+/// What an active worker says of its processes when it checks in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Load {
+    /// They only chat.
+    Fine,
+    /// They compute enough between communications to be worth sharing.
+    Coarse,
+    /// The next to run is in the middle of a long computation.
+    Hog,
+}
+
+/// How a worker runs until it next checks in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mode {
+    Alone,
+    Sharing,
+    /// It must rejoin before it does anything but compute.
+    Apart,
+}
+
 /// What an active worker learns when it checks in.
 pub(crate) struct Orders<B> {
     pub(crate) mail: Vec<B>,
-    /// Whether other workers may be active until it next checks in.
-    pub(crate) sharing: bool,
+    pub(crate) mode: Mode,
 }
 
 /// What a worker with nothing to run does next.
@@ -67,8 +96,6 @@ pub(crate) struct Orders<B> {
 pub(crate) enum Rest {
     /// Check in: there is mail, or the pool has stopped.
     CheckIn,
-    /// Spin briefly, since a busy worker may soon share, then rest again.
-    Spin,
     /// Wait for I/O, then rest again.
     Wait,
     /// Call [`Pool::park`], then rest again.
@@ -79,7 +106,8 @@ pub(crate) enum Rest {
 pub(crate) struct Pool<B> {
     state: Mutex<State<B>>,
     parked: Vec<Condvar>,
-    pause_changed: Condvar,
+    /// For a pause, and for a worker that rejoins.
+    changed: Condvar,
     /// How many workers are idle. It is only a hint outside the lock.
     hungry: AtomicUsize,
 }
@@ -87,7 +115,7 @@ pub(crate) struct Pool<B> {
 impl<B> Pool<B> {
     pub(crate) fn new(workers: usize) -> Pool<B> {
         let seat = |_| Seat {
-            status: Status::Spinning,
+            status: Status::Awake,
             running: false,
             coarse: true,
             mail: vec![],
@@ -98,12 +126,13 @@ impl<B> Pool<B> {
                 active: 0,
                 waiter: None,
                 pauses: 0,
+                rejoining: 0,
                 stopped: false,
                 clock_runs: true,
                 stirred: false,
             }),
             parked: (0..workers).map(|_| Condvar::new()).collect(),
-            pause_changed: Condvar::new(),
+            changed: Condvar::new(),
             hungry: AtomicUsize::new(workers),
         }
     }
@@ -117,29 +146,74 @@ impl<B> Pool<B> {
     }
 
     /// An active worker collects its orders, or learns that the pool has stopped.
-    pub(crate) fn check_in(&self, me: usize, coarse: bool) -> Option<Orders<B>> {
+    ///
+    /// If it has run alone, it gets to call `before_sharing` before any other can communicate.
+    pub(crate) fn check_in(
+        &self,
+        me: usize,
+        load: Load,
+        mut before_sharing: impl FnMut(),
+    ) -> Option<Orders<B>> {
         let mut state = lock(&self.state);
-        while state.pauses > 0 {
+        let coarse = load != Load::Fine;
+        let mode = loop {
+            let mode = Self::mode(&state, me, load);
+            if state.seats[me].status == Status::Alone && (mode != Mode::Alone || state.pauses > 0)
+            {
+                before_sharing();
+                state.seats[me].status = Status::Sharing;
+            }
+            if state.rejoining > 0 || state.pauses > 0 {
+                self.changed.notify_all();
+            }
+            if state.pauses == 0 {
+                break mode;
+            }
             state.seats[me].running = false;
-            self.pause_changed.notify_all();
-            state = wait(&self.pause_changed, state);
-        }
+            while state.pauses > 0 {
+                state = wait(&self.changed, state);
+            }
+        };
         let running = !state.stopped;
-        let sharing = state.active > 1 || coarse && state.seats.len() > 1;
         let seat = &mut state.seats[me];
         seat.running = running;
-        running.then(|| {
-            seat.status = if sharing {
-                Status::Sharing
-            } else {
-                Status::Alone
-            };
-            seat.coarse = coarse;
-            Orders {
-                mail: std::mem::take(&mut seat.mail),
-                sharing,
-            }
-        })
+        seat.coarse = coarse;
+        seat.status = match mode {
+            Mode::Alone => Status::Alone,
+            Mode::Sharing => Status::Sharing,
+            Mode::Apart => Status::Apart,
+        };
+        let mail = std::mem::take(&mut seat.mail);
+        running.then_some(Orders { mail, mode })
+    }
+
+    fn mode(state: &State<B>, me: usize, load: Load) -> Mode {
+        let seats = state.seats.iter().enumerate();
+        let mut others = seats.filter(|&(other, seat)| other != me && seat.communicates());
+        let has_company = state.active > 1 && others.clone().next().is_some();
+        // Only `rejoin` waits for a lone worker, so one that stands apart stays so beside it.
+        let is_wanted_apart = |(_, seat): (usize, &Seat<B>)| {
+            seat.status == Status::Alone || load == Load::Hog && !seat.coarse
+        };
+        if has_company && others.any(is_wanted_apart) {
+            Mode::Apart
+        } else if has_company || load != Load::Fine && state.seats.len() > 1 {
+            Mode::Sharing
+        } else {
+            Mode::Alone
+        }
+    }
+
+    /// A worker that stands apart shares again, as soon as no other runs alone.
+    pub(crate) fn rejoin(&self, bell: &impl Bell, me: usize) {
+        let mut state = lock(&self.state);
+        state.seats[me].status = Status::Sharing;
+        state.rejoining += 1;
+        while let Some(alone) = state.seats.iter().position(|s| s.status == Status::Alone) {
+            bell.attend(alone);
+            state = wait(&self.changed, state);
+        }
+        state.rejoining -= 1;
     }
 
     /// Takes work from a thread that is not running processes. `from` is its seat, if it has one.
@@ -173,7 +247,7 @@ impl<B> Pool<B> {
         let mut state = lock(&self.state);
         let earlier = state.seats[..me]
             .iter()
-            .position(|seat| seat.is_active() && !seat.coarse);
+            .position(|seat| seat.communicates() && !seat.coarse);
         let Some(to) = earlier else { return Err(batch) };
         self.post(bell, &mut state, to, batch, None);
         Ok(())
@@ -182,7 +256,7 @@ impl<B> Pool<B> {
     /// The idle worker that is cheapest to wake.
     fn idlest(state: &State<B>) -> Option<usize> {
         let with = |status| state.seats.iter().position(|seat| seat.status == status);
-        [Status::Spinning, Status::Parked, Status::Waiting]
+        [Status::Awake, Status::Parked, Status::Waiting]
             .into_iter()
             .find_map(with)
     }
@@ -198,10 +272,10 @@ impl<B> Pool<B> {
         state.seats[to].mail.push(batch);
         bell.attend(to);
         match state.seats[to].status {
-            Status::Alone | Status::Sharing => return,
+            Status::Alone | Status::Sharing | Status::Apart => return,
             Status::Waiting if from != Some(to) => bell.interrupt(),
             Status::Parked => self.parked[to].notify_one(),
-            Status::Waiting | Status::Spinning => {}
+            Status::Waiting | Status::Awake => {}
         }
         state.seats[to].status = if state.active == 0 {
             Status::Alone
@@ -225,20 +299,19 @@ impl<B> Pool<B> {
             return (Rest::CheckIn, false);
         }
         let was_active = state.seats[me].is_active();
-        state.seats[me].status = Status::Spinning;
+        state.seats[me].status = Status::Awake;
         if was_active {
             state.seats[me].running = false;
             state.active -= 1;
             self.hungry
                 .store(state.seats.len() - state.active, Ordering::Relaxed);
-            if state.pauses > 0 {
-                self.pause_changed.notify_all();
+            if state.pauses > 0 || state.rejoining > 0 {
+                self.changed.notify_all();
             }
             // The next active worker either has work to spare or may now run alone.
             let mut others = (me..state.seats.len()).chain(0..me);
             if let Some(other) = others.find(|&other| state.seats[other].is_active()) {
                 bell.attend(other);
-                return (Rest::Spin, false);
             }
         }
         let waits = *state.waiter.get_or_insert(me) == me;
@@ -247,7 +320,8 @@ impl<B> Pool<B> {
         } else {
             Status::Parked
         };
-        (if waits { Rest::Wait } else { Rest::Park }, was_active)
+        let was_last = was_active && state.active == 0;
+        (if waits { Rest::Wait } else { Rest::Park }, was_last)
     }
 
     /// Sleeps until there is something for this worker to do.
@@ -266,13 +340,9 @@ impl<B> Pool<B> {
             .iter()
             .position(|seat| seat.status == Status::Parked);
         if let (None, Some(worker)) = (state.waiter, parked) {
-            state.seats[worker].status = Status::Spinning;
+            state.seats[worker].status = Status::Awake;
             self.parked[worker].notify_one();
         }
-    }
-
-    pub(crate) fn attend_active(&self, bell: &impl Bell) {
-        Self::attend_all(bell, &lock(&self.state));
     }
 
     fn attend_all(bell: &impl Bell, state: &State<B>) {
@@ -303,7 +373,7 @@ impl<B> Pool<B> {
         state.pauses += 1;
         Self::attend_all(bell, &state);
         while state.seats.iter().any(|seat| seat.running) {
-            state = wait(&self.pause_changed, state);
+            state = wait(&self.changed, state);
         }
         let result = look(
             &state
@@ -313,7 +383,7 @@ impl<B> Pool<B> {
                 .collect::<Vec<&B>>(),
         );
         state.pauses -= 1;
-        self.pause_changed.notify_all();
+        self.changed.notify_all();
         result
     }
 }

@@ -12,6 +12,9 @@ pub(crate) const OUTPUT_TAG: usize = 4;
 /// The tag of [`Word::Link`].
 pub(crate) const LINK_TAG: usize = 2;
 const ALT_TAG: usize = 1;
+/// The tag of a channel's own word while it points to another word that stands for it. Native code
+/// takes it for a link.
+pub(crate) const BYPASS_TAG: usize = LINK_TAG | 1;
 
 /// What a channel word holds. Addresses are 8-aligned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -18,12 +18,30 @@ impl Batch {
         }
     }
 
+    /// The frames from one to another, which are linked already.
+    pub(crate) fn linked(first: Frame, last: Frame) -> Batch {
+        last.set_next(0);
+        Batch { first, last }
+    }
+
+    /// Turns round a list that has its latest process first.
+    pub(crate) fn reversed(latest: Frame) -> Batch {
+        let frames = chain(latest.next());
+        let mut batch = Batch::of(latest);
+        for frame in frames {
+            frame.set_next(batch.first.address());
+            batch.first = frame;
+        }
+        batch
+    }
+
     pub(crate) fn frames(&self) -> impl Iterator<Item = Frame> + use<> {
         chain(self.first.address())
     }
 }
 
-fn chain(first: usize) -> impl Iterator<Item = Frame> {
+/// The frames of a list. It has read a frame's `next` by the time that it gives the frame.
+pub(crate) fn chain(first: usize) -> impl Iterator<Item = Frame> {
     // SAFETY: a list holds live frames and ends with zero.
     let at = |address: usize| (address != 0).then(|| unsafe { Frame::at(address) });
     std::iter::successors(at(first), move |frame| at(frame.next()))
@@ -80,7 +98,8 @@ impl RunQueue {
     }
 
     pub(crate) fn pop_front(&mut self) -> Option<Frame> {
-        let first = self.frames().next()?;
+        // SAFETY: the head of a queue that is not empty is a frame.
+        let first = (!self.is_empty()).then(|| unsafe { Frame::at(self.head) })?;
         self.cut_after(first);
         Some(first)
     }
@@ -94,8 +113,7 @@ impl RunQueue {
             .div_ceil(parts);
         let (first, last) = (self.frames().next()?, self.frames().take(count).last()?);
         self.cut_after(last);
-        last.set_next(0);
-        Some(Batch { first, last })
+        Some(Batch::linked(first, last))
     }
 
     pub(crate) fn take_all(&mut self) -> Option<Batch> {

@@ -1,6 +1,6 @@
-//! The primitives that `rendezvous`, `signals` and `pool` are built on.
+//! The primitives that `rendezvous`, `signals`, `census`, `inbox` and `pool` are built on.
 //!
-//! Those three use nothing else of the crate, so the loom tests can build them on loom's instead.
+//! Those use nothing else of the crate, so the loom tests can build them on loom's instead.
 
 pub(crate) use std::sync::atomic::{AtomicUsize, Ordering};
 pub(crate) use std::sync::{Condvar, Mutex, MutexGuard};

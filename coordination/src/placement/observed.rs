@@ -1,7 +1,8 @@
 //! In an observed job, makes a link of every channel between two processors.
 //!
 //! Within a node such a channel is otherwise a plain one, which nobody counts. This way a program
-//! has the same links, messages and bytes on any number of nodes.
+//! has the same links, messages and bytes on any number of nodes. If both its ends stay with
+//! this group, the runtime may count them by itself.
 
 use std::collections::BTreeMap;
 
@@ -27,10 +28,14 @@ pub(super) fn pin_channels<R: Runtime>(
     let between_processors = channels.into_iter().filter(|(_, uses)| !is_private(uses));
     let pin = |(word, uses): (R::Word, Vec<Use<R::Word>>)| {
         let name = || group.name(runtime, &uses[0]);
+        let is_new = runtime.link_of(word).is_none();
         let id = links.pin(runtime, word, name);
         for used in &uses {
             let output = used.direction == Direction::Output;
             (links.observer()).inspect(|observer| observer.given(id, used.processor, output));
+        }
+        if is_new && has_two_holders(&uses) {
+            runtime.bypass(word, id);
         }
         id
     };
@@ -41,4 +46,12 @@ pub(super) fn pin_channels<R: Runtime>(
 fn is_private<Word>(uses: &[Use<Word>]) -> bool {
     uses.iter().all(|used| used.processor == uses[0].processor)
         && uses.iter().any(|used| used.direction != uses[0].direction)
+}
+
+/// Whether each end is with just one processor of the group.
+fn has_two_holders<Word>(uses: &[Use<Word>]) -> bool {
+    [Direction::Input, Direction::Output].iter().all(|end| {
+        let mut holders = uses.iter().filter(|used| used.direction == *end);
+        (holders.next()).is_some_and(|first| holders.all(|used| used.processor == first.processor))
+    })
 }

@@ -164,6 +164,11 @@ impl Runtime for Vm {
         unsafe { self.0.mark(word, vm::LinkId(link.0)) };
     }
 
+    fn bypass(&self, word: Channel, link: LinkId) {
+        // SAFETY: the protocols promise just what the machine asks.
+        unsafe { self.0.bypass(word, vm::LinkId(link.0)) };
+    }
+
     fn unmark(&self, word: Channel) {
         // SAFETY: a link is removed before the last process that could free its word goes on.
         unsafe { self.0.unmark(word) };

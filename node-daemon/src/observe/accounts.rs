@@ -101,6 +101,8 @@ pub(super) struct LinkAccount {
     /// Whether the link has left this node.
     pub(super) closed: bool,
     pub(super) ends: Vec<EndTotals>,
+    /// The processors that were last given its input and its output.
+    pub(super) holders: [Option<ProcessorId>; 2],
     /// How many bytes the link has carried, as each end knows it.
     pub(super) input_offset: u64,
     pub(super) output_offset: u64,

@@ -9,10 +9,11 @@ use occrun_proto::job::NodeId;
 use occrun_proto::observe::{
     Doer, LinkTotals, Observation, Occupation, Packer, SiteTotals, Transfer, Wait,
 };
-use occrun_vm::{Debt, LinkId, ProcessId, Question, Tracer, Want};
+use occrun_vm::{Debt, LinkId, Meter, ProcessId, Question, Tracer, Want};
 use rustc_hash::FxHashMap;
 
 use super::accounts::{Allowance, LinkAccount, ProcessorAccount};
+use super::meter::{self, LinkMeter, SharedDesk};
 
 /// An answer within this many nanoseconds is the runtime's own work, and not worth an event.
 const SHORTEST_WAIT: u64 = 2_000;
@@ -25,7 +26,7 @@ pub(crate) struct Ledger(Mutex<Books>);
 struct Books {
     node: NodeId,
     waiters: FxHashMap<ProcessId, Waiter>,
-    processors: FxHashMap<Option<ProcessorId>, ProcessorAccount>,
+    processors: FxHashMap<Option<ProcessorId>, SharedDesk>,
     sites: FxHashMap<(Option<ProcessorId>, Option<u32>, Occupation), u64>,
     links: FxHashMap<LinkId, LinkAccount>,
     /// The link that each debt was last added to.
@@ -94,8 +95,9 @@ impl Ledger {
         }
         books.waiters = waiters;
 
-        let processors = books.processors.iter_mut();
-        let totals = processors.filter_map(|(&id, account)| account.advance(now).take(id));
+        books.drain_meters(now);
+        let totals = (books.processors.iter())
+            .filter_map(|(&id, desk)| desk.lock().account.advance(now).take(id));
         observation.processors.extend(totals);
         let sites = books.sites.drain();
         let totals = sites.map(|((processor, site, occupation), ns)| SiteTotals {
@@ -136,6 +138,7 @@ impl LinkObserver for Ledger {
     fn given(&self, id: runtime::LinkId, processor: ProcessorId, output: bool) {
         if let Some(link) = self.books().links.get_mut(&LinkId(id.0)) {
             link.end(Some(processor), output);
+            link.holders[usize::from(output)] = Some(processor);
         }
     }
 
@@ -151,8 +154,41 @@ impl LinkObserver for Ledger {
 }
 
 impl Books {
-    fn processor(&mut self, processor: Option<ProcessorId>, now: u64) -> &mut ProcessorAccount {
-        self.processors.entry(processor).or_default().advance(now)
+    /// Changes a processor's account, as of `now`.
+    fn processor(
+        &mut self,
+        processor: Option<ProcessorId>,
+        now: u64,
+        change: impl FnOnce(&mut ProcessorAccount),
+    ) {
+        let desk = self.processors.entry(processor).or_default();
+        change(desk.lock().account.advance(now));
+    }
+
+    /// Moves what the meters have counted to the totals of sites and links.
+    fn drain_meters(&mut self, now: u64) {
+        for (&processor, desk) in &self.processors {
+            desk.lock().ends.retain(|&(id, outputs), end| {
+                let Some(link) = self.links.get_mut(&id) else {
+                    return false;
+                };
+                let taken = end.take(now);
+                for (site, ns) in taken.waits {
+                    let site = (processor, site, meter::occupation(outputs));
+                    *self.sites.entry(site).or_default() += ns;
+                    link.end(processor, outputs).blocked_ns += ns;
+                }
+                for (side, output) in [false, true].into_iter().enumerate() {
+                    if let Some(site) = taken.first_sites[side] {
+                        let end = link.end(link.holders[side], output);
+                        end.count += taken.counts[side];
+                        end.bytes += taken.bytes;
+                        end.site.get_or_insert(site);
+                    }
+                }
+                !link.closed
+            });
+        }
     }
 
     fn drain_links(&mut self, totals: &mut Vec<LinkTotals>) {
@@ -298,11 +334,13 @@ impl Waiter {
 
 impl Tracer for Ledger {
     fn started(&self, now: u64, processor: Option<ProcessorId>) {
-        self.books().processor(processor, now).placements += 1;
+        self.books()
+            .processor(processor, now, |account| account.placements += 1);
     }
 
     fn finished(&self, now: u64, processor: Option<ProcessorId>) {
-        self.books().processor(processor, now).placements -= 1;
+        self.books()
+            .processor(processor, now, |account| account.placements -= 1);
     }
 
     fn asked(&self, now: u64, question: Question<'_>) {
@@ -315,9 +353,9 @@ impl Tracer for Ledger {
         if matches!(question.want, Want::Settlement) {
             books.blame_debt(&mut waiter);
         }
-        *books
-            .processor(waiter.processor, now)
-            .waiting(waiter.occupation) += 1;
+        books.processor(waiter.processor, now, |account| {
+            *account.waiting(waiter.occupation) += 1;
+        });
         books.waiters.insert(question.process, waiter);
     }
 
@@ -326,9 +364,9 @@ impl Tracer for Ledger {
         let Some(mut waiter) = books.waiters.remove(&process) else {
             return;
         };
-        *books
-            .processor(waiter.processor, now)
-            .waiting(waiter.occupation) -= 1;
+        books.processor(waiter.processor, now, |account| {
+            *account.waiting(waiter.occupation) -= 1;
+        });
         if done {
             books.count(&waiter, now);
         } else {
@@ -336,5 +374,16 @@ impl Tracer for Ledger {
         }
         books.charge(&mut waiter, now);
         books.log_wait(&waiter, now);
+    }
+
+    fn meter(&self, link: LinkId) -> Option<Box<dyn Meter>> {
+        let mut books = self.books();
+        let holders = books
+            .links
+            .get(&link)
+            .filter(|_| books.events.is_none())?
+            .holders;
+        let desks = holders.map(|holder| books.processors.entry(holder).or_default().clone());
+        Some(Box::new(LinkMeter { link, desks }))
     }
 }

@@ -2,9 +2,11 @@
 //!
 //! - `ledger`: follows every wait and transfer as it happens.
 //! - `accounts`: the totals and the bounded lists of events that it keeps.
+//! - `meter`: counts for the links that the VM serves itself.
 
 mod accounts;
 mod ledger;
+mod meter;
 
 use std::sync::Arc;
 use std::time::Instant;

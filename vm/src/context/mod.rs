@@ -1,15 +1,15 @@
 //! The part of a worker that native code uses, through a pinned register.
 
 pub(crate) mod stack;
+mod turns;
 
-use std::cell::UnsafeCell;
+use std::cell::{Cell, UnsafeCell};
 use std::collections::VecDeque;
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicU8, AtomicU32};
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicUsize, Ordering};
 
 use crate::channel::{Debt, LinkId};
-use crate::frame::Frame;
-use crate::run_queue::RunQueue;
+use crate::level::{Ladder, Level};
 use stack::Yielder;
 
 /// What `Context::within` holds outside every loop that never blocks.
@@ -26,7 +26,9 @@ pub(crate) trait Links {
 #[repr(C, align(128))]
 pub(crate) struct Context {
     /// First, so that the context's address is that of an empty queue's tail.
-    pub(crate) queue: UnsafeCell<RunQueue>,
+    pub(crate) own: Level,
+    /// The level that it runs. That is its own, unless [`Local::is_ranked`].
+    pub(crate) level: Cell<*const Level>,
     /// Set by any thread to make the worker check in. Loops poll it.
     pub(crate) attention: AtomicU8,
     /// Set while native code must leave every communication to the worker. It follows `attention`,
@@ -36,6 +38,8 @@ pub(crate) struct Context {
     /// copies that at each tick.
     pub(crate) within: AtomicU32,
     pub(crate) within_at_tick: AtomicU32,
+    /// While it shares, the tag of the latest process that it ran under a `PRI PAR`, or zero.
+    pub(crate) admitted_level: AtomicUsize,
     pub(crate) local: UnsafeCell<Local>,
 }
 
@@ -55,8 +59,10 @@ pub(crate) struct Local {
     /// The debt of the process that runs.
     pub(crate) debt: Option<Debt>,
     pub(crate) yielder: *const Yielder,
-    /// Processes that have used up a timeslice. They run when the queue is empty, and in between.
-    pub(crate) hogs: VecDeque<Frame>,
+    /// Whether processes wait in the queues of their levels.
+    pub(crate) is_ranked: bool,
+    /// If so, the other ladders that have any.
+    pub(crate) turns: VecDeque<*const Ladder>,
 }
 
 /// The guards enabled so far for the next wait of an `ALT`: a stack that native code pushes.
@@ -102,7 +108,9 @@ impl Guards {
 impl Context {
     pub(crate) fn new() -> Context {
         Context {
-            queue: UnsafeCell::default(),
+            own: Level::new(std::ptr::null()),
+            level: Cell::new(std::ptr::null()),
+            admitted_level: AtomicUsize::new(0),
             attention: AtomicU8::new(0),
             slow: AtomicU8::new(1),
             within: AtomicU32::new(NO_LOOP),
@@ -114,32 +122,28 @@ impl Context {
                 links: None,
                 debt: None,
                 yielder: std::ptr::null(),
-                hogs: VecDeque::new(),
+                is_ranked: false,
+                turns: VecDeque::new(),
             }),
         }
+    }
+
+    /// Only its worker may call this.
+    pub(crate) fn level(&self) -> &Level {
+        // SAFETY: the worker sets it when it starts, and levels live as long as the machine.
+        unsafe { &*self.level.get() }
+    }
+
+    pub(crate) fn admitted(&self) -> Option<&Level> {
+        // SAFETY: it is zero or a tag.
+        unsafe { (self.admitted_level.load(Ordering::Relaxed) as *const Level).as_ref() }
     }
 
     /// # Safety
     /// The caller must be the context's worker, and drop the result before any other use of it.
     #[expect(clippy::mut_from_ref, reason = "the worker has sole use of the cell")]
-    pub(crate) unsafe fn queue(&self) -> &mut RunQueue {
-        // SAFETY: the caller's promise.
-        unsafe { &mut *self.queue.get() }
-    }
-
-    /// # Safety
-    /// As for [`Context::queue`].
-    #[expect(clippy::mut_from_ref, reason = "the worker has sole use of the cell")]
     pub(crate) unsafe fn local(&self) -> &mut Local {
         // SAFETY: the caller's promise.
         unsafe { &mut *self.local.get() }
-    }
-
-    /// # Safety
-    /// The context's worker must not be running.
-    pub(crate) unsafe fn runnable(&self) -> Vec<Frame> {
-        // SAFETY: the caller's promise.
-        let (queue, hogs) = unsafe { (&*self.queue.get(), &(*self.local.get()).hogs) };
-        queue.frames().chain(hogs.iter().copied()).collect()
     }
 }

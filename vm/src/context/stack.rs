@@ -4,19 +4,23 @@
 //! running on, and its worker takes another. So a function that never blocks can be an ordinary
 //! native function, and its loops need no way to be entered from the side.
 
+use std::ptr::NonNull;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use corosensei::stack::DefaultStack;
+use corosensei::stack::{DefaultStack, STACK_ALIGNMENT, StackPointer};
 use corosensei::{Coroutine, CoroutineResult};
+use memmap2::MmapMut;
 use occrun_proto::bytecode::{Fault, SiteId};
 
 use super::{Context, Guards};
 use crate::sync::lock;
 
-/// Each stack takes two of the 65,530 mappings that Linux allows by default. Past this many,
-/// processes that are not preempted wait for one that is to block or end.
+/// Past this many stacks, processes that have none wait for a preempted one to block or end. It
+/// bounds their memory, and each takes two of the 65,530 mappings that Linux allows by default.
 const MOST_STACKS: usize = 8192;
+/// But each priority of a processor may keep this many, so that no other can shut it out.
+const RESERVE: usize = 1024;
 /// How many unused stacks are kept.
 const MOST_SPARE: usize = 32;
 
@@ -42,13 +46,38 @@ pub(crate) enum Exit {
     },
 }
 
-pub(crate) struct Stack(Coroutine<Entry, Exit, ()>);
+enum Memory {
+    Guarded(DefaultStack),
+    /// With no guard page between them, the system counts neighbours as one mapping. The loader
+    /// bounds what code needs, so the guard is only a second line of defence.
+    Bare(MmapMut),
+}
+
+// SAFETY: both kinds are aligned, and stay mapped until they are dropped.
+unsafe impl corosensei::stack::Stack for Memory {
+    fn base(&self) -> StackPointer {
+        match self {
+            Memory::Guarded(stack) => stack.base(),
+            Memory::Bare(map) => self.limit().saturating_add(map.len()),
+        }
+    }
+
+    fn limit(&self) -> StackPointer {
+        match self {
+            Memory::Guarded(stack) => stack.limit(),
+            Memory::Bare(map) => NonNull::from(&map[0]).addr(),
+        }
+    }
+}
+
+pub(crate) struct Stack(Coroutine<Entry, Exit, (), Memory>);
 
 // SAFETY: only native code and its helpers run on it. They keep nothing of a thread across a
 // switch, and get the new worker's context each time.
 unsafe impl Send for Stack {}
 
 impl Stack {
+    #[inline]
     pub(crate) fn run(&mut self, context: &Context, frame: usize) -> Exit {
         match self.0.resume((context, frame)) {
             CoroutineResult::Yield(exit) => exit,
@@ -116,14 +145,21 @@ impl Stacks {
         }
     }
 
-    pub(crate) fn take(&self, enter: Enter) -> std::io::Result<Stack> {
+    /// `kept` is how many the priority that wants it has, in an image with several.
+    pub(crate) fn take(&self, enter: Enter, kept: Option<usize>) -> std::io::Result<Stack> {
         if let Some(stack) = lock(&self.spare).pop() {
             return Ok(stack);
         }
-        if self.made.load(Ordering::Relaxed) >= MOST_STACKS {
+        let has_reserve = kept.is_some_and(|kept| kept < RESERVE);
+        if self.made.load(Ordering::Relaxed) >= MOST_STACKS && !has_reserve {
             return Err(std::io::ErrorKind::OutOfMemory.into());
         }
-        let memory = DefaultStack::new(self.bytes)?;
+        let memory = match self.made.load(Ordering::Relaxed) {
+            ..MOST_STACKS => Memory::Guarded(DefaultStack::new(self.bytes)?),
+            _ => Memory::Bare(MmapMut::map_anon(
+                self.bytes.next_multiple_of(STACK_ALIGNMENT),
+            )?),
+        };
         self.made.fetch_add(1, Ordering::Relaxed);
         Ok(Stack(Coroutine::with_stack(
             memory,
@@ -154,5 +190,27 @@ impl Stacks {
     pub(crate) fn discard(&self, stack: Stack) {
         drop(stack);
         self.made.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    unsafe extern "C" fn echo(_: *const Context, frame: usize) -> u32 {
+        frame as u32
+    }
+
+    #[test]
+    fn a_priority_gets_a_working_stack_when_another_has_all_the_rest() {
+        let stacks = Stacks::new(64 << 10);
+        let low: Vec<Stack> = (0..)
+            .map_while(|kept| stacks.take(echo, Some(kept)).ok())
+            .collect();
+        assert_eq!(low.len(), MOST_STACKS);
+        assert!(stacks.take(echo, None).is_err());
+        let mut high = stacks.take(echo, Some(0)).unwrap();
+        assert!(matches!(high.run(&Context::new(), 7), Exit::Returned(7)));
+        assert!(stacks.take(echo, Some(RESERVE)).is_err());
     }
 }

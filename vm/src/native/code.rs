@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 
 use occrun_proto::bytecode::{
-    ChannelDeclaration, Failure, Fault, FaultKind, FunctionId, PlacedParId, SiteId, Type, Value,
+    ChannelDeclaration, Failure, Fault, FaultKind, FunctionId, PlacedParId, ProcessorId, SiteId,
+    Type, Value,
 };
 use rustc_hash::FxHashMap;
 
@@ -92,6 +93,12 @@ pub(crate) struct Par {
     pub(crate) prioritised: bool,
 }
 
+impl Par {
+    pub(crate) fn has_branches(&self) -> bool {
+        self.branches.iter().any(|branch| branch.count > 0)
+    }
+}
+
 /// The frames of one branch of a `PAR`.
 #[derive(Debug)]
 pub(crate) struct BranchFrames {
@@ -106,6 +113,8 @@ pub(crate) struct UnitCode {
     pub(crate) start: usize,
     pub(crate) bytes: u64,
     pub(crate) levels: u64,
+    /// Whether it is a call, and so only a part of a process.
+    pub(super) is_called: bool,
     pub(crate) parameters: Vec<Option<Home>>,
     pub(crate) channels: Vec<ChannelDeclaration>,
 }
@@ -126,10 +135,12 @@ pub(crate) struct Code {
     /// The `resume` of every task.
     pub(crate) task_stub: usize,
     pub(crate) stack_bytes: usize,
-    /// Whether the image has a `PRI PAR`.
+    /// Whether the image has a `PRI PAR`, so that frames carry a tag.
     pub(crate) prioritised: bool,
-    /// Whether frames carry a tag. Native code then leaves every switch of process to the worker.
-    pub(crate) tagged: bool,
+    /// How many priorities each processor has, if it has several.
+    pub(crate) levels: HashMap<Option<ProcessorId>, u64>,
+    /// Whether a placement may run a `PLACED PAR` of its own.
+    pub(crate) nests_placements: bool,
     pub(super) header: u64,
     pub(super) points: Vec<Point>,
     pub(super) points_by_address: FxHashMap<usize, usize>,
@@ -157,6 +168,17 @@ impl Code {
         self.points_by_address
             .get(&resume)
             .map(|&index| &self.points[index])
+    }
+
+    /// The branch or root that the process in this frame started as.
+    pub(crate) fn process_unit(&self, mut frame: Frame) -> Option<UnitId> {
+        loop {
+            let unit = self.point_at(frame.resume())?.unit;
+            if !self.unit(unit).is_called {
+                return Some(unit);
+            }
+            frame = frame.parent()?;
+        }
     }
 
     pub(crate) fn returned(&self, code: u32) -> Returned<'_> {

@@ -3,22 +3,26 @@
 //! While its worker runs alone, a process meets its partner, starts and joins branches, and
 //! switches to the next process right here, with plain loads and stores. Otherwise, and in every
 //! uncommon case, it leaves its arguments in its header and returns a request.
+//!
+//! In an image with a `PRI PAR` the queue is that of the running level, and a change of level takes
+//! a call of a helper.
 
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I16, I32, I64};
+use cranelift_codegen::ir::types::{I8, I16, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use occrun_proto::bytecode::{Branch, FunctionId, Instruction, Reg};
 
 use super::code::{RETURN_DRY, RETURN_POINTS};
 use super::flow::SegmentId;
-use super::helpers::{ANSWER, CURRENT, piece_signature};
+use super::helpers::{self, ANSWER, CURRENT, piece_signature};
 use super::layout::{RESULT_BYTES, Role, UnitId};
 use super::memory::MOST_INLINE_BYTES;
 use super::translate::Translator;
 use crate::context::{Context, Guards, Local};
 use crate::frame::{Header, Transfer};
+use crate::level::Level;
 use crate::rendezvous::{LINK_TAG, OUTPUT_TAG, TAG_MASK};
 use crate::run_queue::RunQueue;
 
@@ -31,6 +35,7 @@ const ADDRESS: i32 = offset_of!(Transfer, address) as i32;
 const BYTES: i32 = offset_of!(Transfer, bytes) as i32;
 const HEAD: i32 = offset_of!(RunQueue, head) as i32;
 const TAIL: i32 = offset_of!(RunQueue, tail) as i32;
+const LEVEL: i32 = offset_of!(Context, level) as i32;
 const GUARDS: usize = offset_of!(Context, local) + offset_of!(Local, guards);
 const GUARDS_BASE: i32 = (GUARDS + offset_of!(Guards, base)) as i32;
 const GUARDS_TOP: i32 = (GUARDS + offset_of!(Guards, top)) as i32;
@@ -122,7 +127,11 @@ impl Translator<'_, '_> {
                 ref arguments,
                 ..
             } => self.call_blocking(function, arguments, next),
-            I::Par { ref branches, .. } => self.par(branches, next),
+            I::Par {
+                ref branches,
+                prioritised,
+                ..
+            } => self.par(branches, prioritised, next),
             I::Delay {
                 until: argument, ..
             }
@@ -205,27 +214,49 @@ impl Translator<'_, '_> {
             .return_call_indirect(signature, code, &[frame]);
     }
 
-    fn enqueue(&mut self, frame: Value) {
+    /// The address of the run queue, which is also the tag of the running process if it has one.
+    fn queue(&mut self) -> Value {
         let context = self.context();
-        let tail = self.get(I64, context, TAIL);
+        match self.symbols.prioritised {
+            true => self.get(I64, context, LEVEL),
+            false => context,
+        }
+    }
+
+    /// Goes to `target` if a frame is of another level than the running process.
+    fn leave_if_foreign(&mut self, frame: Value, target: Block) {
+        let (mine, theirs) = (self.queue(), self.get(I64, frame, TAG));
+        let differs = self.builder.ins().icmp(IntCC::NotEqual, mine, theirs);
+        self.leave_if(differs, true, target);
+    }
+
+    fn enqueue(&mut self, queue: Value, frame: Value) {
+        let tail = self.get(I64, queue, TAIL);
         self.clear(frame, NEXT);
         self.put(frame, tail, NEXT);
-        self.put(frame, context, TAIL);
+        self.put(frame, queue, TAIL);
     }
 
     /// Ends the block by switching to the first process in the run queue.
     fn switch(&mut self) {
-        let context = self.context();
-        let first = self.get(I64, context, HEAD);
+        let queue = self.queue();
+        let first = self.get(I64, queue, HEAD);
         self.seldom(first, false, |this| {
+            if this.symbols.prioritised {
+                let (context, dry) = (this.context(), this.cold_block());
+                let first = this.call_rust(helpers::next_level as *const (), &[context, queue]);
+                this.leave_if(first, false, dry);
+                this.resume(first);
+                this.builder.switch_to_block(dry);
+            }
             this.return_code(RETURN_DRY);
             false
         });
         let second = self.get(I64, first, NEXT);
-        self.put(second, context, HEAD);
+        self.put(second, queue, HEAD);
         let more = self.builder.create_block();
         self.leave_if(second, true, more);
-        self.put(context, context, TAIL);
+        self.put(queue, queue, TAIL);
         self.resume(first);
         self.builder.switch_to_block(more);
         self.resume(first);
@@ -233,7 +264,7 @@ impl Translator<'_, '_> {
 
     fn communicate(&mut self, channel: Reg, message: Message, hold: bool, next: SegmentId) {
         let channel = self.read(channel);
-        if !hold && !self.symbols.tagged {
+        if !hold {
             let ask = self.cold_block();
             self.meet_inline(channel, message, next, ask);
             self.builder.switch_to_block(ask);
@@ -282,14 +313,11 @@ impl Translator<'_, '_> {
         let partner = self.builder.ins().iadd_imm_s(word, -(theirs as i64));
         let other = self.builder.ins().band_imm_u(partner, TAG_MASK as i64);
         self.leave_if(other, true, ask);
+        let mut received = None;
         match message {
             Message::OutputWord(value) => self.put(value, partner, DATA),
             Message::InputWord(to) => {
-                let value = self.get(self.type_of(to), partner, DATA);
-                match self.has_segment(next) {
-                    true => self.write(to, value),
-                    false => self.put(value, self.frame, DATA),
-                }
+                received = Some((to, self.get(self.type_of(to), partner, DATA)));
             }
             Message::Bytes {
                 outputs,
@@ -317,7 +345,25 @@ impl Translator<'_, '_> {
             }
         }
         self.clear(channel, 0);
-        self.enqueue(partner);
+        let mut queue = self.context();
+        if self.symbols.prioritised {
+            queue = self.get(I64, partner, TAG);
+            let is_listed = self.get(I8, queue, offset_of!(Level, is_listed) as i32);
+            self.seldom(is_listed, false, |this| {
+                received.inspect(|&(_, value)| this.put(value, this.frame, DATA));
+                this.prepare(next);
+                let arguments = [this.context(), this.frame, partner];
+                let first = this.call_rust(helpers::wake_across as *const (), &arguments);
+                this.resume(first);
+                false
+            });
+        }
+        match received {
+            Some((to, value)) if self.has_segment(next) => self.write(to, value),
+            Some((_, value)) => self.put(value, self.frame, DATA),
+            None => {}
+        }
+        self.enqueue(queue, partner);
         self.go_to(next);
     }
 
@@ -328,7 +374,8 @@ impl Translator<'_, '_> {
         let (context, wait) = (self.context(), self.builder.create_block());
         let slow = self.mode();
         self.leave_if(slow, true, wait);
-        let first = self.get(I64, context, HEAD);
+        let queue = self.queue();
+        let first = self.get(I64, queue, HEAD);
         self.leave_if(first, false, wait);
         let spent = self.load_frame(I64, self.unit.patience);
         let condition = IntCC::UnsignedGreaterThanOrEqual;
@@ -342,7 +389,7 @@ impl Translator<'_, '_> {
         let cost = self.builder.ins().iadd_imm_s(cost, SCAN_COST);
         let spent = self.builder.ins().iadd(spent, cost);
         self.store_frame(spent, self.unit.patience);
-        self.enqueue(self.frame);
+        self.enqueue(queue, self.frame);
         self.switch();
         self.builder.switch_to_block(wait);
     }
@@ -354,7 +401,7 @@ impl Translator<'_, '_> {
         self.builder.def_var(tag, word);
         let link = self.builder.ins().band_imm_u(word, LINK_TAG as i64);
         self.seldom(link, true, |this| {
-            this.call_rare(this.symbols.stubs.link_ready, word, word);
+            this.call_rare(this.symbols.stubs.link_ready, channel, channel);
             let context = this.context();
             let answer = this.get(I64, context, ANSWER);
             let answer = this.builder.ins().imul_imm_u(answer, OUTPUT_TAG as i64);
@@ -379,8 +426,8 @@ impl Translator<'_, '_> {
         let link = self.builder.ins().band_imm_u(word, LINK_TAG as i64);
         self.seldom(link, true, |this| {
             let count = this.word(u64::from(clauses) << 56);
-            let word = this.builder.ins().bor(word, count);
-            this.call_rare(this.symbols.stubs.expect, word, address);
+            let channel = this.builder.ins().bor(channel, count);
+            this.call_rare(this.symbols.stubs.expect, channel, address);
             true
         });
     }
@@ -420,6 +467,10 @@ impl Translator<'_, '_> {
         let frame = self.frame_address(offset);
         self.put(self.frame, frame, UP);
         self.set_resume(frame, unit, 0);
+        if self.symbols.prioritised {
+            let tag = self.get(I64, self.frame, TAG);
+            self.put(tag, frame, TAG);
+        }
         frame
     }
 
@@ -439,10 +490,6 @@ impl Translator<'_, '_> {
         }
         self.prepare(next);
         let frame = self.new_frame(callee, self.unit.below);
-        if self.symbols.tagged {
-            let tag = self.get(I64, self.frame, TAG);
-            self.put(tag, frame, TAG);
-        }
         let start = self.piece(callee, 0);
         self.builder.ins().return_call(start, &[frame]);
     }
@@ -455,13 +502,13 @@ impl Translator<'_, '_> {
         self.resume(caller);
     }
 
-    fn par(&mut self, branches: &[Branch], next: SegmentId) {
+    fn par(&mut self, branches: &[Branch], prioritised: bool, next: SegmentId) {
         let frames = self.layout.branches(branches, self.unit.below);
         let simple = branches.iter().all(|branch| branch.replicas.is_none());
         if let [(first, _, offset), rest @ ..] = &frames[..]
             && simple
             && frames.len() <= MOST_INLINE_BRANCHES
-            && !self.symbols.tagged
+            && !prioritised
         {
             let (slow, ask) = (self.mode(), self.cold_block());
             self.leave_if(slow, true, ask);
@@ -470,7 +517,8 @@ impl Translator<'_, '_> {
             self.put(count, self.frame, DATA);
             for &(unit, _, offset) in rest {
                 let frame = self.new_frame(unit, offset);
-                self.enqueue(frame);
+                let queue = self.queue();
+                self.enqueue(queue, frame);
             }
             let (frame, start) = (self.new_frame(*first, *offset), self.piece(*first, 0));
             self.builder.ins().return_call(start, &[frame]);
@@ -489,11 +537,14 @@ impl Translator<'_, '_> {
 
     /// Ends a branch or a root.
     pub(super) fn terminate(&mut self) {
-        if self.unit.role == Role::Branch && !self.symbols.tagged {
+        if self.unit.role == Role::Branch {
             let (slow, ask, last) = (self.mode(), self.cold_block(), self.builder.create_block());
             self.leave_if(slow, true, ask);
-            self.clear(self.frame, RESUME);
             let parent = self.get(I64, self.frame, UP);
+            if self.symbols.prioritised {
+                self.leave_if_foreign(parent, ask);
+            }
+            self.clear(self.frame, RESUME);
             let count = self.get(I64, parent, DATA);
             let count = self.builder.ins().iadd_imm_s(count, -1);
             self.put(count, parent, DATA);

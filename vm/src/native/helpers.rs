@@ -12,10 +12,12 @@ use occrun_proto::bytecode::Intrinsic;
 use super::LoadError;
 use super::code::RETURN_TASK;
 use super::module::Linker;
-use crate::channel::LinkId;
+use crate::channel::{Channel, LinkId};
 use crate::context::stack::{self, Exit};
 use crate::context::{Context, Local};
-use crate::frame::Header;
+use crate::frame::{Frame, Header};
+use crate::level::Level;
+use crate::rendezvous::Word;
 
 pub(super) const CURRENT: i32 = (offset_of!(Context, local) + offset_of!(Local, current)) as i32;
 pub(super) const ANSWER: i32 = (offset_of!(Context, local) + offset_of!(Local, answer)) as i32;
@@ -36,27 +38,42 @@ unsafe extern "C" fn poll(context: *const Context, safepoint: u64, base: u64) ->
     }
 }
 
-unsafe extern "C" fn link_ready(context: *const Context, word: u64, _: u64) -> *const Context {
+unsafe extern "C" fn link_ready(context: *const Context, channel: u64, _: u64) -> *const Context {
     // SAFETY: native code passes its context, whose machine outlives it.
     unsafe {
         let Local { links, debt, .. } = *(*context).local();
-        let links = links.map(|links| links.as_ref());
-        let ready = links.is_some_and(|links| links.is_ready(LinkId((word >> 3) as u32), debt));
+        let ready = match (Word::load(Channel::at(channel as usize).word()), links) {
+            (Word::Link(link), Some(links)) => links.as_ref().is_ready(LinkId(link), debt),
+            (word, _) => matches!(word, Word::Output(_)),
+        };
         (*context).local().answer = ready.into();
     }
     context
 }
 
-/// `word` is a link's channel word, with the number of clauses in its top byte.
-unsafe extern "C" fn expect(context: *const Context, word: u64, address: u64) -> *const Context {
+/// `channel` has the number of clauses in its top byte.
+unsafe extern "C" fn expect(context: *const Context, channel: u64, address: u64) -> *const Context {
+    let (clauses, channel) = (channel >> 56, Channel::at((channel << 8 >> 8) as usize));
     // SAFETY: native code passes its context, and the address of that many clauses.
     unsafe {
-        let acceptance = std::slice::from_raw_parts(address as *const u64, (word >> 56) as usize);
-        if let Some(links) = (*context).local().links {
-            (links.as_ref()).expect(LinkId((word >> 3) as u32), acceptance);
+        let acceptance = std::slice::from_raw_parts(address as *const u64, clauses as usize);
+        if let (Some(links), Some(link)) = ((*context).local().links, channel.marked()) {
+            links.as_ref().expect(link, acceptance);
         }
     }
     context
+}
+
+/// The running process has met one whose level is not listed. Gives the one that goes on.
+pub(super) unsafe extern "C" fn wake_across(context: &Context, me: Frame, partner: Frame) -> Frame {
+    // SAFETY: native code calls this only while its worker runs alone.
+    unsafe { context.wake_across(me, partner) }
+}
+
+/// The queue of the running level is empty. Gives the first frame of the next one's, or zero.
+pub(super) unsafe extern "C" fn next_level(context: &Context, emptied: &Level) -> usize {
+    // SAFETY: native code calls this only while its worker runs alone.
+    unsafe { context.next_level(emptied) }.map_or(0, Frame::address)
 }
 
 unsafe extern "C" fn grow_guards(context: *const Context, _: u64, _: u64) -> *const Context {

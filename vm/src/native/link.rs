@@ -1,21 +1,23 @@
 //! Turns an image into [`Code`]: declares every piece, has each translated, and links them.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use cranelift_codegen::ir::Signature;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::isa::CallConv;
 use cranelift_jit::JITModule;
 use cranelift_module::FuncId;
-use occrun_proto::bytecode::{ConstantId, Image, Instruction, Intrinsic, Reg};
+use occrun_proto::bytecode::{
+    ConstantId, FunctionId, Image, Instruction, Intrinsic, ProcessorId, Reg,
+};
 
+use super::LoadError;
 use super::code::{BranchFrames, Code, Par, Point, Request, Safepoint, UnitCode};
 use super::flow::SegmentId;
 use super::helpers::{Stubs, piece_signature, signature};
 use super::layout::{Layout, Role, Unit, UnitId, instructions};
 use super::module::Linker;
 use super::translate::{native_type, translate};
-use super::{Instrumentation, LoadError};
 use crate::context::stack::Enter;
 
 /// The stack that Rust helpers may use, on top of what native code needs.
@@ -43,7 +45,7 @@ impl Drop for Memory {
 /// What the translation of any piece may refer to, or add to.
 pub(super) struct Symbols {
     pub(super) stubs: Stubs,
-    pub(super) tagged: bool,
+    pub(super) prioritised: bool,
     pub(super) profiled: bool,
     pub(super) pieces: HashMap<(UnitId, SegmentId), FuncId>,
     /// The point that each piece resumes from, if it does.
@@ -172,11 +174,52 @@ fn point(layout: &Layout, id: UnitId, segment: SegmentId) -> Option<Point> {
     })
 }
 
+/// Each placement's processor and code.
+fn placements(image: &Image) -> impl Iterator<Item = (Option<ProcessorId>, FunctionId)> {
+    let variants = image.placed.values().flat_map(|par| &par.variants);
+    let placements = variants.flat_map(|variant| &variant.placements);
+    placements.map(|placement| (Some(placement.processor), placement.function))
+}
+
+/// How many priorities each processor has, if it has several.
+fn levels(image: &Image, layout: &Layout) -> HashMap<Option<ProcessorId>, u64> {
+    let roots = layout.units.iter().filter(|unit| unit.role == Role::Root);
+    let several = roots.filter(|unit| unit.levels > 1);
+    let several: HashMap<FunctionId, u64> = several.map(|unit| (unit.id, unit.levels)).collect();
+    let entry = image.entry.iter().map(|entry| (None, entry.function));
+    let mut levels = HashMap::new();
+    for (processor, function) in entry.chain(placements(image)) {
+        if let Some(&count) = several.get(&function) {
+            let most = levels.entry(processor).or_insert(count);
+            *most = count.max(*most);
+        }
+    }
+    levels
+}
+
+fn nests_placements(image: &Image, layout: &Layout) -> bool {
+    let mut placers = HashSet::new();
+    for unit in &layout.units {
+        let places = |instruction: &Instruction| match instruction {
+            Instruction::PlacedPar { .. } => true,
+            Instruction::Call { function, .. } => placers.contains(function),
+            Instruction::Par { branches, .. } => {
+                (branches.iter()).any(|branch| placers.contains(&branch.function))
+            }
+            _ => false,
+        };
+        if instructions(unit.function).any(places) {
+            placers.insert(unit.id);
+        }
+    }
+    placements(image).any(|(_, function)| placers.contains(&function))
+}
+
 impl Code {
-    /// A profile has loops say where they are, and with spans every frame says its processor.
+    /// If it is `profiled`, loops say where they are.
     pub(crate) fn compile(
         image: &Image,
-        instrumentation: Instrumentation,
+        profiled: bool,
         threads: usize,
     ) -> Result<Code, LoadError> {
         image
@@ -192,16 +235,15 @@ impl Code {
                 }
             )
         });
-        let tagged = prioritised || instrumentation == Instrumentation::Switches;
-        let layout = Layout::new(image, tagged)?;
+        let layout = Layout::new(image, prioritised)?;
         let units = || (0..).map(UnitId).zip(&layout.units);
 
         let mut linker = Linker::new(threads)?;
         let mut points = Vec::new();
         let mut symbols = Symbols {
             stubs: Stubs::define(&mut linker)?,
-            tagged,
-            profiled: instrumentation != Instrumentation::None,
+            prioritised,
+            profiled,
             pieces: HashMap::new(),
             points: HashMap::new(),
             ends: Vec::new(),
@@ -248,6 +290,7 @@ impl Code {
             start: address(symbols.pieces[&(id, 0)]),
             bytes: unit.bytes,
             levels: unit.levels,
+            is_called: unit.role == Role::Called,
             parameters: unit.parameter_homes(),
             channels: unit.function.channels.clone(),
         };
@@ -260,7 +303,8 @@ impl Code {
             task_stub: address(symbols.stubs.task),
             stack_bytes: HELPER_STACK_BYTES + deepest.unwrap_or(0),
             prioritised,
-            tagged,
+            levels: levels(image, &layout),
+            nests_placements: nests_placements(image, &layout),
             header: layout.header,
             points,
             points_by_address: resumes

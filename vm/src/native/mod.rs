@@ -24,17 +24,8 @@ mod module;
 mod regions;
 mod translate;
 
-pub(crate) use code::{Code, Par, Point, Request, Returned};
-
-/// What native code does for a profile.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Instrumentation {
-    None,
-    /// It notes which loop it is in.
-    Loops,
-    /// It also leaves every switch of process to the worker.
-    Switches,
-}
+pub(crate) use code::{BranchFrames, Code, Par, Point, Request, Returned};
+pub(crate) use layout::UnitId;
 
 /// Why an image could not be loaded.
 #[derive(Debug, thiserror::Error)]

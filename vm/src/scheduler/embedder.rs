@@ -55,7 +55,8 @@ pub unsafe trait Embedder: Send + Sync {
     ) -> bool;
 
     /// A process with a debt inputs or outputs on a channel that is no link. Make it one, or have
-    /// the process settle.
+    /// the process settle. An extended input that wants more than one output comes here too, with
+    /// no debt, and needs a link.
     fn communicate_locally(
         &self,
         machine: &Machine,

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 use std::collections::{BTreeMap, HashMap};
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use occrun_proto::bytecode::{
@@ -11,23 +11,29 @@ use occrun_proto::bytecode::{
 
 use super::priority::Priorities;
 use super::profile::{Profile, Profiling, Recorder};
+use super::sharing::Mail;
 use super::snapshot::{self, Snapshot, State};
 use super::task;
 use super::timers::Timers;
 use super::worker::Worker;
+use crate::bypass::Bypass;
 use crate::context::stack::Stacks;
 use crate::context::{Context, Links};
-use crate::frame::{Frame, Tag};
+use crate::frame::Frame;
+use crate::inbox::Inbox;
 use crate::native::{Code, LoadError};
 use crate::pool::{Bell, Pool};
 use crate::process::Action;
-use crate::rendezvous::Word;
+use crate::rendezvous::{BYPASS_TAG, Word};
 use crate::run_queue::Batch;
 use crate::sync::lock;
 use crate::workspace::Workspace;
 use crate::{
     Alternative, Captures, Channel, Debt, Embedder, LinkId, Process, StartError, Ticket, Tracer,
 };
+
+/// A root's workspace has its processor before its frame, in room that keeps the frame's alignment.
+const ROOT_OFFSET: usize = 64;
 
 /// How to run an image.
 #[derive(Clone, Debug)]
@@ -56,7 +62,10 @@ pub struct Machine {
     pub(crate) code: Code,
     pub(crate) embedder: Arc<dyn Embedder>,
     pub(crate) contexts: Box<[Context]>,
-    pub(crate) pool: Pool<Batch>,
+    pub(crate) pool: Pool<Mail>,
+    pub(crate) inboxes: Box<[Inbox]>,
+    /// How many workers spin, and want any process.
+    pub(crate) hungry_spinners: AtomicUsize,
     pub(crate) timers: Timers,
     pub(crate) stacks: Stacks,
     pub(crate) priorities: Option<Priorities>,
@@ -72,6 +81,8 @@ pub struct Machine {
     placed: BTreeMap<PlacedParId, PlacedPar>,
     memory_maps: Mutex<HashMap<Option<ProcessorId>, Workspace>>,
     channels: Mutex<Vec<Workspace>>,
+    /// None if links cannot be bypassed, since a process outside a group might use its channels.
+    bypasses: Option<Mutex<HashMap<Channel, Box<Bypass>>>>,
     has_run: AtomicBool,
 }
 
@@ -109,14 +120,16 @@ impl Machine {
         embedder: Arc<dyn Embedder>,
     ) -> Result<Machine, LoadError> {
         let threads = options.threads.max(1);
-        let code = Code::compile(&image, options.profiling.instrumentation(), threads)?;
+        let code = Code::compile(&image, options.profiling != Profiling::Off, threads)?;
         Ok(Machine {
             embedder,
             contexts: (0..threads).map(|_| Context::new()).collect(),
             pool: Pool::new(threads),
+            inboxes: (0..threads).map(|_| Inbox::new()).collect(),
+            hungry_spinners: AtomicUsize::new(0),
             timers: Timers::new(),
             stacks: Stacks::new(code.stack_bytes),
-            priorities: code.prioritised.then(Priorities::default),
+            priorities: code.prioritised.then(Priorities::new),
             roots: Mutex::default(),
             aside: Mutex::default(),
             ticks: AtomicU64::new(0),
@@ -126,6 +139,7 @@ impl Machine {
             placed: image.placed,
             memory_maps: Mutex::default(),
             channels: Mutex::default(),
+            bypasses: (image.usage_checked && !code.nests_placements).then(Mutex::default),
             has_run: AtomicBool::new(false),
             code,
         })
@@ -227,15 +241,18 @@ impl Machine {
             .root(function)
             .filter(|unit| unit.parameters.len() == arguments.len());
         let unit = unit.ok_or(StartError::Mismatch)?;
-        let workspace = Workspace::new(unit.bytes)?;
-        // SAFETY: the workspace has the unit's size, and stays until the process terminates.
-        let frame = unsafe { Frame::at(workspace.address()) };
+        let workspace = Workspace::new(ROOT_OFFSET as u64 + unit.bytes)?;
+        // SAFETY: the workspace has room for both, and stays until the process terminates.
+        let frame = unsafe {
+            (workspace.address() as *mut Option<ProcessorId>).write(processor);
+            Frame::at(workspace.address() + ROOT_OFFSET)
+        };
         frame.set_resume(unit.start);
         for (home, &argument) in unit.parameters.iter().zip(arguments) {
-            home.inspect(|&home| frame.set_home(home, argument));
+            home.inspect(|&home| frame.set_register(home, argument));
         }
-        if self.code.tagged {
-            frame.set_tag(Tag::first(processor));
+        if let Some(priorities) = &self.priorities {
+            frame.set_tag(priorities.first(&self.code, processor));
         }
         let root = Root {
             _workspace: workspace,
@@ -253,7 +270,8 @@ impl Machine {
 
     pub(crate) fn processor_of(&self, frame: Frame) -> Option<ProcessorId> {
         let root = frame.ancestors().last().unwrap_or(frame);
-        lock(&self.roots).get(&root.address())?.processor
+        // SAFETY: `start` put it there.
+        unsafe { *((root.address() - ROOT_OFFSET) as *const Option<ProcessorId>) }
     }
 
     /// Lets a process that the embedder held go on, its request done.
@@ -269,10 +287,16 @@ impl Machine {
 
     /// Wakes an `ALT` so that it tests its guards again. It does no harm if none is ready.
     pub fn signal(&self, alternative: Alternative) {
-        if let Some(task) = alternative.signal() {
-            self.answer(task::process_frame(&self.code, task), true);
+        if let Some(task) = self.raise(alternative) {
             self.wake(task);
         }
+    }
+
+    /// Signals an `ALT`. Gives the task that ends its wait, if that is the caller's to wake.
+    pub(crate) fn raise(&self, alternative: Alternative) -> Option<Frame> {
+        let task = alternative.signal()?;
+        self.answer(task::process_frame(&self.code, task), true);
+        Some(task)
     }
 
     /// Turns a channel into a link. A process that waits on it makes its request again, which
@@ -296,12 +320,37 @@ impl Machine {
         }
     }
 
+    /// Lets the two ends of a link meet without the embedder, if the tracer has a meter for it. The
+    /// channel then does not show as marked. That lasts until a process in debt comes to it.
+    ///
+    /// # Safety
+    /// The channel must be live and marked, and the link unused. The placements that have its ends
+    /// must not have started, and it must not be unmarked until they have terminated.
+    pub unsafe fn bypass(&self, channel: Channel, link: LinkId) {
+        if let (Some(bypasses), Some(tracer)) = (&self.bypasses, &self.tracer)
+            && let Some(meter) = tracer.meter(link)
+        {
+            let bypass = Box::new(Bypass {
+                word: AtomicUsize::new(Word::Empty.encode()),
+                link: link.0,
+                meter,
+            });
+            let bits = &raw const *bypass as usize | BYPASS_TAG;
+            lock(bypasses).insert(channel, bypass);
+            channel.own_word().store(bits, Ordering::Release);
+        }
+    }
+
     /// Turns a link back into an empty channel. Retry or signal whatever waited on the link.
     ///
     /// # Safety
     /// The channel must be live, and marked.
     pub unsafe fn unmark(&self, channel: Channel) {
-        channel.replace(Word::Empty);
+        let was_bypassed = channel.bypass().is_some();
+        (channel.own_word()).store(Word::Empty.encode(), Ordering::Release);
+        if let Some(bypasses) = self.bypasses.as_ref().filter(|_| was_bypassed) {
+            lock(bypasses).remove(&channel);
+        }
     }
 
     /// Whether only the embedder can make anything happen: no process can run, and none awaits a timer.
@@ -338,18 +387,18 @@ impl Machine {
 
     /// Makes a suspended process, or a task, runnable.
     pub(crate) fn wake(&self, frame: Frame) {
-        if let Some(priorities) = &self.priorities
-            && priorities.enter(task::tag(&self.code, frame))
-        {
-            self.pool.attend_active(self);
-        }
         let seat = SEAT.get().filter(|seat| std::ptr::eq(seat.machine, self));
-        match seat.filter(|seat| seat.active) {
-            // SAFETY: this thread is that context's worker, and holds no borrow of its queue.
-            Some(seat) => unsafe { self.contexts[seat.worker].queue() }.push_back(frame),
-            None => self
-                .pool
-                .deliver(self, Batch::of(frame), seat.map(|seat| seat.worker)),
+        if let Some(seat) = seat.filter(|seat| seat.active) {
+            // SAFETY: this thread is that worker, and holds no borrow of a queue.
+            unsafe { self.enqueue(seat.worker, frame, None) };
+            // Native code may be waiting for this call to return.
+            if self.contexts[seat.worker].is_outranked() {
+                self.attend(seat.worker);
+            }
+        } else {
+            let (batch, is_counted) = (Batch::of(frame), false);
+            let from = seat.map(|seat| seat.worker);
+            self.pool.deliver(self, Mail { batch, is_counted }, from);
         }
     }
 

@@ -9,7 +9,6 @@ use occrun_proto::bytecode::{ProcessorId, SiteId};
 use super::tracer::RunEnd;
 use super::worker::Worker;
 use crate::context::NO_LOOP;
-use crate::native::Instrumentation;
 use crate::sync::lock;
 use crate::{Machine, Process};
 
@@ -18,6 +17,10 @@ use crate::{Machine, Process};
 /// effect sampled, at full speed.
 const LONG_RUN: u64 = 10_000;
 const EXACT_RUNS: u32 = 64;
+
+/// After a tick or a rest, this many runs are timed. Short ones after that are only sampled, since
+/// reading the clock would cost more than they do.
+pub(crate) const TIMED_RUNS: u32 = 64;
 
 /// Runs of one processor on one worker make one span if they are less than this many nanoseconds
 /// apart, since so short a gap is the runtime's own work and no wait.
@@ -37,16 +40,6 @@ pub enum Profiling {
         /// How many spans a worker keeps until they are taken. Later ones are counted and dropped.
         most: usize,
     },
-}
-
-impl Profiling {
-    pub(crate) fn instrumentation(self) -> Instrumentation {
-        match self {
-            Profiling::Off => Instrumentation::None,
-            Profiling::Samples => Instrumentation::Loops,
-            Profiling::Spans { .. } => Instrumentation::Switches,
-        }
-    }
 }
 
 /// Time spent computing at one site.
@@ -87,6 +80,7 @@ pub struct Profile {
 }
 
 #[derive(Default)]
+#[repr(align(128))]
 struct Log {
     computing: BTreeMap<Option<ProcessorId>, u64>,
     samples: HashMap<(Option<ProcessorId>, Option<SiteId>), u64>,
@@ -136,6 +130,10 @@ impl Recorder {
         })
     }
 
+    pub(crate) fn has_spans(&self) -> bool {
+        self.most_spans.is_some()
+    }
+
     pub(crate) fn take(&self) -> Profile {
         let mut profile = Profile::default();
         for log in &self.logs {
@@ -165,51 +163,46 @@ impl Machine {
     }
 }
 
-/// When a run of native code began.
-#[derive(Clone, Copy)]
-pub(crate) struct Began {
-    ticks: u64,
-    nanos: u64,
-}
-
 impl Worker<'_> {
-    /// `within` is the loop that the run goes on in.
-    pub(crate) fn begin_run(&self, within: u32) -> Began {
-        self.context.within.store(within, Relaxed);
-        Began {
-            ticks: self.machine.ticks.load(Relaxed),
-            nanos: self.machine.nanos(),
+    /// Reads the clock, if meters may want the time.
+    pub(crate) fn note_time(&mut self) {
+        if self.machine.tracer.is_some() {
+            self.now = self.machine.nanos();
         }
     }
 
-    /// Adds to the profile the run of native code that has just ended in `process`.
-    pub(crate) fn record(&mut self, process: &Process, began: Began) {
-        let (machine, start) = (self.machine, began.nanos);
-        let Some(recorder) = &machine.recorder else {
-            return;
-        };
-        let (end, processor, site) = (machine.nanos(), self.processor(process), process.site());
-        self.run_end.set(Some(RunEnd {
-            frame: process.frame,
-            nanos: end,
-            processor,
-        }));
-        self.exact_runs = match end - start {
+    /// Adds to the profile the run of native code that has just ended in `process`. It began at
+    /// `ticks`, and if it was timed, at `start`.
+    pub(crate) fn record(&mut self, process: &Process, ticks: u64, start: Option<u64>) {
+        let machine = self.machine;
+        let micros = machine.ticks.load(Relaxed) - ticks;
+        let nanos = start.map_or(1000 * micros, |start| self.now - start);
+        self.timed_runs = self.timed_runs.saturating_sub(1);
+        self.exact_runs = match nanos {
             LONG_RUN.. => EXACT_RUNS,
             _ => self.exact_runs.saturating_sub(1),
         };
+        self.run_end.set(None);
+        let Some(recorder) = machine.recorder.as_ref().filter(|_| nanos > 0) else {
+            return;
+        };
+        let (processor, site) = (machine.processor_of(process.frame), process.site());
         let mut log = lock(&recorder.logs[self.index]);
-        *log.computing.entry(processor).or_default() += end - start;
-        if let Some(most) = recorder.most_spans {
-            let span = Span {
-                processor,
-                start,
-                end,
-                site,
-            };
-            log.add_span(span, most);
+        *log.computing.entry(processor).or_default() += nanos;
+        if let Some(start) = start {
+            let (frame, end) = (process.frame, self.now);
+            self.run_end.set(Some(RunEnd { frame, nanos: end }));
+            if let Some(most) = recorder.most_spans {
+                let span = Span {
+                    processor,
+                    start,
+                    end,
+                    site,
+                };
+                log.add_span(span, most);
+            }
         }
-        if let micros @ 1.. = machine.ticks.load(Relaxed) - began.ticks {
+        if micros > 0 {
             let within = self.context.within_at_tick.load(Relaxed);
             let site = (within != NO_LOOP).then_some(SiteId(within)).or(site);
             *log.samples.entry((processor, site)).or_default() += micros;

@@ -3,15 +3,15 @@
 use occrun_proto::bytecode::{Failure, FaultKind};
 
 use super::alternation::Alternation;
+use super::communication::Meeting;
 use super::timers::Wakeup;
 use super::worker::Worker;
 use crate::context::Guards;
 use crate::frame::Frame;
-use crate::native::{Par, Request};
+use crate::native::{Point, Request};
 use crate::process::Action;
-use crate::rendezvous::{self, Arrival, Word};
 use crate::sync::lock;
-use crate::{Alternative, Captures, Channel, LinkId, Process, State, Want};
+use crate::{Captures, Channel, Debt, Process, State, Want};
 
 impl Worker<'_> {
     /// Serves a request or a failure. Gives the process to run next, unless it now waits.
@@ -25,11 +25,8 @@ impl Worker<'_> {
             return self.settle(process);
         }
         match &point.request {
-            Request::Output { word, .. } => {
-                return self.communicate(process, Word::Output(frame.address()), word.is_some());
-            }
-            Request::Input { word, .. } => {
-                return self.communicate(process, Word::Input(frame.address()), word.is_some());
+            Request::Output { .. } | Request::Input { .. } => {
+                return self.communicate(process, point);
             }
             Request::Now => frame.set_data(machine.timers.now()),
             Request::Delay => {
@@ -39,8 +36,11 @@ impl Worker<'_> {
                     return None;
                 }
             }
-            Request::AltWait => return self.wait_for_guards(process),
-            Request::Par(par) if par.branches.iter().any(|branch| branch.count > 0) => {
+            Request::AltWait if process.debt.is_some() => {
+                return self.wait_in_debt(frame, point, process.debt);
+            }
+            Request::AltWait if !self.wait_for_guards(frame, point, None) => return None,
+            Request::Par(par) if par.has_branches() => {
                 self.start_branches(frame, par);
                 return None;
             }
@@ -57,11 +57,11 @@ impl Worker<'_> {
             }
             Request::Yield => {
                 // A hog would otherwise wait for a tick, however often this process gives way.
-                self.local()
-                    .hogs
+                self.hogs()
                     .pop_front()
                     .inspect(|&hog| self.queue().push_back(hog));
-                machine.wake(frame);
+                self.wake(frame);
+                self.pass_turn();
                 return None;
             }
             Request::MemoryMap => match machine.memory_map(machine.processor_of(frame)) {
@@ -75,6 +75,7 @@ impl Worker<'_> {
             Request::AltStart if process.debt.is_some() => return self.alternate(process),
             Request::Settle
             | Request::AltStart
+            | Request::AltWait
             | Request::Par(_)
             | Request::Start
             | Request::Call { .. } => {}
@@ -82,72 +83,40 @@ impl Worker<'_> {
         Some(process.done())
     }
 
-    fn communicate(&mut self, mut process: Process, me: Word, word: bool) -> Option<Process> {
-        let machine = self.machine;
-        let (frame, outputs) = (process.frame, matches!(me, Word::Output(_)));
-        let channel = frame.channel().word();
-        if !word && frame.transfer().bytes == 0 {
-            self.pass_empty_item(&process, outputs);
+    /// Serves the request of a process with no debt, if it is one of the commonest and needs no
+    /// embedder. Says whether the process goes on.
+    #[inline]
+    pub(crate) fn serve_at_once(&mut self, frame: Frame, point: &Point) -> Option<bool> {
+        match &point.request {
+            Request::Output { word, .. } | Request::Input { word, .. }
+                if word.is_some() || frame.transfer().bytes > 0 =>
+            {
+                match self.meet(frame, point) {
+                    Meeting::Done => return Some(true),
+                    Meeting::Waits => {}
+                    Meeting::Link(_) | Meeting::TooShort | Meeting::Clash => return None,
+                }
+            }
+            Request::Settle | Request::AltStart => return Some(true),
+            Request::AltWait => return Some(self.wait_for_guards(frame, point, None)),
+            Request::Par(par) if par.has_branches() => self.start_branches(frame, par),
+            Request::End => self.terminate(frame),
+            _ => return None,
         }
-        while word || frame.transfer().bytes > 0 {
-            let arrival = match (process.debt, Word::load(channel)) {
-                (_, Word::Link(link)) => Arrival::Link(link),
-                (Some(_), _) => {
-                    let step = (machine.embedder).communicate_locally(
-                        machine,
-                        frame.channel(),
-                        outputs,
-                        process,
-                    );
-                    return self.take_back(step);
-                }
-                (None, _) => rendezvous::arrive(channel, me, self.access),
-            };
-            let partner = match arrival {
-                Arrival::First => return None,
-                Arrival::Chooser(alternation) => {
-                    // SAFETY: we took it out of the word.
-                    machine.signal(unsafe { Alternative::at(alternation) });
-                    return None;
-                }
-                Arrival::Link(link) => {
-                    let link = LinkId(link);
-                    let want = |process: &Process| Want::transfer(link, process, outputs);
-                    return self.hand_over(process, want, |process| {
-                        machine
-                            .embedder
-                            .communicate(machine, link, outputs, process)
-                    });
-                }
-                Arrival::Clash => return self.invalid(process, FaultKind::ChannelShared),
-                // SAFETY: it is suspended until we release it.
-                Arrival::Partner(partner) => unsafe { Frame::at(partner) },
-            };
-            let (from, to) = if outputs {
-                (frame, partner)
-            } else {
-                (partner, frame)
-            };
-            let count = copy_message(from, to, word);
-            if process.holds() {
-                break;
-            }
-            if !word {
-                process.advance(count);
-                partner.set_transfer(partner.transfer().after(count));
-            }
-            if word || partner.transfer().bytes == 0 {
-                rendezvous::release(channel);
-                machine.wake(partner);
-            }
-            if word {
-                break;
-            }
-        }
-        Some(process.done())
+        Some(false)
     }
 
-    fn wait_for_guards(&mut self, mut process: Process) -> Option<Process> {
+    /// If the process must settle first, it scans its guards again afterwards.
+    fn wait_in_debt(&mut self, frame: Frame, point: &Point, debt: Option<Debt>) -> Option<Process> {
+        let Some(allowed) = self.alternate(Process::new(frame, Action::Continue, debt)) else {
+            self.local().guards.take();
+            return None;
+        };
+        (self.wait_for_guards(frame, point, allowed.debt)).then_some(allowed)
+    }
+
+    /// True if a guard may be ready already, so that the process goes on.
+    fn wait_for_guards(&mut self, frame: Frame, point: &Point, debt: Option<Debt>) -> bool {
         let machine = self.machine;
         let mut channels = std::mem::take(&mut self.guards);
         let (mut deadline, mut due) = (None::<u64>, false);
@@ -161,72 +130,26 @@ impl Worker<'_> {
                 due = true;
             }
         }
-        if process.debt.is_some() {
-            // If it must settle, it scans its guards again afterwards.
-            let action = std::mem::replace(&mut process.action, Action::Continue);
-            let Some(allowed) = self.alternate(process) else {
-                self.guards = channels;
-                return None;
-            };
-            process = Process::new(allowed.frame, action, allowed.debt);
-        }
-        let next = if due {
-            Some(process.done())
-        } else {
-            self.ask_guards(&process, &channels, deadline.is_some());
+        let goes_on = due || {
+            if machine.tracer.is_some() {
+                let process = Process::new(frame, Action::Request(point.into()), debt);
+                self.ask_guards(&process, &channels, deadline.is_some());
+            }
             let spare = self.spare_alternation.take();
             let alternation = spare.unwrap_or_else(|| Alternation::new(machine));
-            let ready = alternation.wait(
-                machine,
-                self.access,
-                (process.frame, process.debt),
-                &channels,
-                deadline,
-            );
-            ready.map(|alternation| self.end_alternation(alternation))
+            let ready = alternation.wait(machine, self.access, (frame, debt), &channels, deadline);
+            ready.map(|ready| self.end_alternation(ready)).is_some()
         };
         self.guards = channels;
-        next
+        goes_on
     }
 
-    pub(crate) fn end_alternation(&mut self, mut alternation: Box<Alternation>) -> Process {
+    /// Gives the frame of the process that waited.
+    pub(crate) fn end_alternation(&mut self, mut alternation: Box<Alternation>) -> Frame {
         let frame = alternation.end(self.machine, self.access);
         self.machine.answer(frame, true);
-        let process = Process::new(frame, Action::Continue, alternation.debt);
         self.spare_alternation = Some(alternation);
-        process
-    }
-
-    fn start_branches(&mut self, parent: Frame, par: &Par) {
-        let machine = self.machine;
-        parent.set_data(
-            par.branches
-                .iter()
-                .map(|branch| u64::from(branch.count))
-                .sum(),
-        );
-        let mut tag = machine.code.tagged.then(|| parent.tag());
-        for branch in par.branches.iter().filter(|branch| branch.count > 0) {
-            let unit = machine.code.unit(branch.unit);
-            let home = unit.parameters.first().copied().flatten();
-            // The code leaves the replicator's base and step in the first replica's header.
-            let replicator = parent.child(branch.offset).data();
-            let (mut index, step) = (replicator as u32, (replicator >> 32) as u32);
-            for replica in 0..u64::from(branch.count) {
-                let frame = parent.child(branch.offset + replica * branch.stride);
-                frame.set_resume(unit.start);
-                frame.set_up(parent.address());
-                home.inspect(|&home| frame.set_home(home, index.into()));
-                index = index.wrapping_add(step);
-                if let Some(tag) = &mut tag {
-                    frame.set_tag(*tag);
-                    *tag = tag.lowered(if par.prioritised { unit.levels } else { 0 });
-                    machine.wake(frame);
-                } else {
-                    self.queue().push_back(frame);
-                }
-            }
-        }
+        frame
     }
 
     fn terminate(&mut self, frame: Frame) {
@@ -234,7 +157,7 @@ impl Worker<'_> {
         frame.set_resume(0);
         if let Some(parent) = frame.parent() {
             if parent.join() {
-                machine.wake(parent);
+                self.send_back(parent);
             }
             return;
         }
@@ -248,7 +171,7 @@ impl Worker<'_> {
     }
 
     /// Makes a process fail at its request.
-    fn invalid(&self, process: Process, kind: FaultKind) -> Option<Process> {
+    pub(crate) fn invalid(&self, process: Process, kind: FaultKind) -> Option<Process> {
         let site = process.site()?;
         let failure = Failure {
             kind,
@@ -293,34 +216,13 @@ impl Worker<'_> {
     /// Has a preempted process settle its debt. Gives it back if that takes no wait.
     pub(crate) fn settle_in_loop(&mut self, mut process: Process) -> Option<Process> {
         let machine = self.machine;
-        let tag = machine
-            .priorities
-            .as_ref()
-            .map(|levels| (levels, process.frame.tag()));
+        let level = self.counted_level(process.frame);
         if let Action::Preempted(preempted) = &mut process.action {
             preempted.settling = true;
             lock(&machine.aside).insert(process.frame, (State::Settling, preempted.site));
         }
         let settled = self.settle(process);
-        if let (None, Some((levels, tag))) = (&settled, tag) {
-            levels
-                .leave(tag)
-                .into_iter()
-                .for_each(|frame| self.queue().push_back(frame));
-        }
+        self.count_out(level.filter(|_| settled.is_none()));
         settled
     }
-}
-
-/// Copies a word, or as many bytes as both frames have left, and gives that count.
-fn copy_message(from: Frame, to: Frame, word: bool) -> usize {
-    if word {
-        to.set_data(from.data());
-        return 0;
-    }
-    let (source, destination) = (from.transfer(), to.transfer());
-    let count = source.bytes.min(destination.bytes);
-    // SAFETY: both processes are at this rendezvous, and gave these ranges.
-    unsafe { destination.write(source.address, count) };
-    count
 }

@@ -5,10 +5,10 @@ use std::collections::HashMap;
 use occrun_proto::bytecode::{ProcessorId, SiteId};
 
 use super::alternation::Alternation;
+use super::sharing::{self, Mail};
 use super::task;
 use crate::frame::Frame;
 use crate::native::{Point, Request};
-use crate::run_queue::Batch;
 use crate::sync::lock;
 use crate::{Channel, Debt, Machine, ProcessId, Ticket};
 
@@ -102,19 +102,18 @@ impl DeclaredChannels {
 }
 
 /// Reads a machine whose workers are paused. `mail` is the work on its way to them.
-pub(crate) fn take(machine: &Machine, mail: &[&Batch]) -> Snapshot {
+pub(crate) fn take(machine: &Machine, mail: &[&Mail]) -> Snapshot {
     let mut known: HashMap<Frame, (State, Option<SiteId>)> = HashMap::new();
-    let mut ready: Vec<Frame> = mail.iter().flat_map(|batch| batch.frames()).collect();
+    let mut ready: Vec<Frame> = mail.iter().flat_map(|mail| mail.batch.frames()).collect();
     for context in &machine.contexts {
         // SAFETY: the context's worker is paused or idle.
-        ready.extend(unsafe { context.runnable() });
+        ready.extend(unsafe { context.own.runnable() });
     }
-    ready.extend(
-        machine
-            .priorities
-            .iter()
-            .flat_map(|priorities| priorities.held()),
-    );
+    ready.extend(machine.inboxes.iter().flat_map(sharing::posted));
+    if let Some(priorities) = &machine.priorities {
+        // SAFETY: every worker is paused or idle.
+        ready.extend(unsafe { priorities.runnable() });
+    }
     for frame in ready {
         let (frame, site) = task::position(&machine.code, frame);
         known.insert(frame, (State::Running, site));

@@ -7,7 +7,8 @@ use occrun_proto::bytecode::SiteId;
 
 use super::alternation::Alternation;
 use crate::Process;
-use crate::frame::{Frame, Header, Tag};
+use crate::frame::{Frame, Header};
+use crate::level::Level;
 use crate::native::Code;
 use crate::process::Action;
 
@@ -50,6 +51,16 @@ pub(crate) fn enqueueable(code: &Code, process: Process) -> Frame {
     unsafe { Frame::at(Box::into_raw(Box::new(Parked { header, process })) as usize) }
 }
 
+/// Takes over a task if it is an alternation with no debt.
+pub(crate) fn open_plain_alternation(task: Frame) -> Option<Box<Alternation>> {
+    let alternation = task.address() as *mut Alternation;
+    // SAFETY: as in `open`.
+    unsafe {
+        let is_plain = task.data() == ALTERNATION && (*alternation).debt.is_none();
+        is_plain.then(|| Box::from_raw(alternation))
+    }
+}
+
 /// Takes over what came off a run queue.
 pub(crate) fn open(code: &Code, frame: Frame) -> Runnable {
     if frame.resume() != code.task_stub {
@@ -71,20 +82,27 @@ pub(crate) fn process_frame(code: &Code, frame: Frame) -> Frame {
         .unwrap_or(frame)
 }
 
-/// The tag of the process that an entry of a run queue stands for.
-pub(crate) fn tag(code: &Code, frame: Frame) -> Tag {
-    process_frame(code, frame).tag()
+/// The level of the process that an entry of a run queue stands for.
+pub(crate) fn level<'m>(code: &Code, frame: Frame) -> &'m Level {
+    Level::of(process_frame(code, frame))
+}
+
+/// The process in a task that is a [`Parked`], for whoever has the task.
+pub(crate) fn parked<'t>(task: Frame) -> Option<&'t Process> {
+    // SAFETY: as in `open`.
+    (task.data() == PARKED).then(|| unsafe { &(*(task.address() as *const Parked)).process })
+}
+
+/// Whether a task is for a process in the middle of a loop.
+pub(crate) fn is_preempted(task: Frame) -> bool {
+    parked(task).is_some_and(|process| matches!(process.action, Action::Preempted(_)))
 }
 
 /// The frame of the process that an entry of a run queue stands for, and where it is.
 pub(crate) fn position(code: &Code, frame: Frame) -> (Frame, Option<SiteId>) {
     let process = process_frame(code, frame);
-    if process != frame && frame.data() == PARKED {
-        // SAFETY: as in `open`, and the queue's worker is paused.
-        let parked = unsafe { &*(frame.address() as *const Parked) };
-        if let Action::Preempted(preempted) = &parked.process.action {
-            return (process, Some(preempted.site));
-        }
+    if process != frame && is_preempted(frame) {
+        return (process, parked(frame).and_then(Process::site));
     }
     (
         process,

@@ -7,7 +7,7 @@ use occrun_proto::bytecode::{ProcessorId, SiteId};
 
 use super::worker::Worker;
 use crate::frame::Frame;
-use crate::{Channel, Debt, LinkId, Machine, Process, ProcessId, Step};
+use crate::{Channel, Debt, LinkId, Machine, Meter, Process, ProcessId, Step};
 
 /// Traces the processes of a machine. Times are those of [`Machine::nanos`].
 ///
@@ -26,6 +26,10 @@ pub trait Tracer: Send + Sync + std::fmt::Debug {
     /// A process may go on. Unless it is `done`, it has only settled its debt or lost its link,
     /// and will ask again. It may be one that never asked.
     fn answered(&self, now: u64, process: ProcessId, done: bool);
+
+    /// A meter for a link that has both ends here, unless it must be told of each transfer. See
+    /// [`Machine::bypass`].
+    fn meter(&self, link: LinkId) -> Option<Box<dyn Meter>>;
 }
 
 /// Who asks for what, and where.
@@ -85,12 +89,11 @@ impl Want<'_> {
 }
 
 /// How the latest run of native code ended. The request that ended it is made at the same time, which
-/// spares a reading of the clock and a search for the processor.
+/// spares a reading of the clock.
 #[derive(Clone, Copy)]
 pub(crate) struct RunEnd {
     pub(crate) frame: Frame,
     pub(crate) nanos: u64,
-    pub(crate) processor: Option<ProcessorId>,
 }
 
 impl Machine {
@@ -103,25 +106,18 @@ impl Machine {
 }
 
 impl Worker<'_> {
-    pub(crate) fn processor(&self, process: &Process) -> Option<ProcessorId> {
-        match self.machine.code.tagged {
-            true => process.frame.tag().processor(),
-            false => self.machine.processor_of(process.frame),
-        }
-    }
-
     /// Tells the tracer what a process asks for. It must not have been handed on yet.
     pub(crate) fn ask<'a>(&self, process: &Process, want: impl FnOnce(&Process) -> Want<'a>) {
         let Some(tracer) = &self.machine.tracer else {
             return;
         };
-        let (now, processor) = match self.run_end.take() {
-            Some(end) if end.frame == process.frame => (end.nanos, end.processor),
-            _ => (self.machine.nanos(), self.processor(process)),
+        let now = match self.run_end.take() {
+            Some(end) if end.frame == process.frame => end.nanos,
+            _ => self.machine.nanos(),
         };
         let question = Question {
             process: process.id(),
-            processor,
+            processor: self.machine.processor_of(process.frame),
             site: process.site(),
             debt: process.debt,
             want: want(process),
@@ -131,10 +127,7 @@ impl Worker<'_> {
 
     /// Tells the tracer of an `ALT`, unless it waits only for its own processor.
     pub(crate) fn ask_guards(&self, process: &Process, channels: &[Channel], timer: bool) {
-        if self.machine.tracer.is_none() {
-            return;
-        }
-        let links: Vec<LinkId> = channels.iter().filter_map(|c| c.marked()).collect();
+        let links: Vec<LinkId> = channels.iter().filter_map(|c| c.traced()).collect();
         if !links.is_empty() {
             self.ask(process, |_| Want::Alternation(&links));
         } else if timer {
@@ -144,7 +137,7 @@ impl Worker<'_> {
 
     /// Tells the tracer of an item of no bytes, which needs no link but may end a message.
     pub(crate) fn pass_empty_item(&self, process: &Process, outputs: bool) {
-        if outputs && let Some(link) = process.channel().and_then(Channel::marked) {
+        if outputs && let Some(link) = process.channel().and_then(Channel::traced) {
             self.ask(process, |process| Want::transfer(link, process, true));
             self.machine.answer(process.frame, true);
         }

@@ -1,30 +1,27 @@
-//! A thread that runs processes: what it runs next, and when it shares or sleeps.
+//! A thread that runs processes: what it runs next.
 
 use std::cell::Cell;
 use std::collections::VecDeque;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering;
-use std::time::{Duration, Instant};
 
 use super::alternation::Alternation;
+use super::forecast::Forecast;
 use super::grain::Grain;
 use super::machine::{SEAT, Seat};
+use super::profile::TIMED_RUNS;
+use super::sharing::Mail;
 use super::task::{self, Runnable};
 use super::tracer::RunEnd;
-use crate::context::stack::{Exit, Preempted, Stack};
-use crate::context::{Context, Local, NO_LOOP};
+use crate::context::stack::Stack;
+use crate::context::{Context, Local};
 use crate::frame::Frame;
-use crate::native::{Request, Returned};
-use crate::pool::Rest;
+use crate::pool::{Load, Mode};
 use crate::process::Action;
 use crate::rendezvous::Access;
-use crate::run_queue::{Batch, RunQueue};
-use crate::sync::lock;
-use crate::{Channel, Debt, Machine, Poll, Process};
+use crate::run_queue::RunQueue;
+use crate::{Channel, Machine, Poll, Process};
 
-/// How long a worker that has run dry spins, in case a busy one shares. A sleep and a wake-up take
-/// about as long.
-const SPIN: Duration = Duration::from_micros(30);
 /// A process that runs through this many ticks without a request is a hog.
 const HOG_TICKS: u32 = 2;
 /// Hogs take turns of this many ticks when nothing else is ready, which spares their caches.
@@ -37,16 +34,27 @@ pub(crate) struct Worker<'m> {
     pub(crate) context: &'m Context,
     pub(crate) index: usize,
     pub(crate) access: Access,
-    grain: Grain,
+    /// Whether it may only compute, since another worker may be running alone.
+    pub(crate) is_apart: bool,
+    pub(crate) grain: Grain,
+    pub(crate) forecast: Forecast,
+    /// How often in a row a long run has given way to short ones.
+    pub(crate) deferrals: u32,
+    /// Whether it has had only short runs since it was last hungry.
+    pub(crate) is_starved: bool,
     /// None while its last stack is with a preempted process.
-    stack: Option<Stack>,
+    pub(crate) stack: Option<Stack>,
     seen_ticks: u64,
     /// Whether the running process's timeslice is over, so that it yields at its next request.
-    overdue: bool,
+    pub(crate) overdue: bool,
     pub(crate) spare_alternation: Option<Box<Alternation>>,
     pub(crate) guards: Vec<Channel>,
     /// For how many more runs a profile keeps native code from switching processes.
     pub(crate) exact_runs: u32,
+    /// How many more runs a profile times, however short they are.
+    pub(crate) timed_runs: u32,
+    /// Its latest reading of the clock.
+    pub(crate) now: u64,
     pub(crate) run_end: Cell<Option<RunEnd>>,
 }
 
@@ -57,20 +65,26 @@ impl<'m> Worker<'m> {
             context: &machine.contexts[index],
             index,
             access: Access::Shared,
-            grain: Grain::new(),
-            stack: Some(machine.stacks.take(machine.code.enter)?),
+            is_apart: false,
+            grain: Grain::new(machine.contexts.len()),
+            forecast: Forecast::default(),
+            deferrals: 0,
+            is_starved: false,
+            stack: Some(machine.stacks.take(machine.code.enter, Some(0))?),
             seen_ticks: 0,
             overdue: false,
             spare_alternation: None,
             guards: Vec::new(),
             exact_runs: 0,
+            timed_runs: 0,
+            now: 0,
             run_end: Cell::new(None),
         })
     }
 
     pub(crate) fn queue(&mut self) -> &mut RunQueue {
         // SAFETY: this is the context's worker, and the borrow of `self` ends before any other use.
-        unsafe { self.context.queue() }
+        unsafe { self.context.level().queue() }
     }
 
     pub(crate) fn local(&mut self) -> &mut Local {
@@ -78,15 +92,16 @@ impl<'m> Worker<'m> {
         unsafe { self.context.local() }
     }
 
-    fn hogs(&mut self) -> &mut VecDeque<Frame> {
-        &mut self.local().hogs
+    pub(crate) fn hogs(&mut self) -> &mut VecDeque<Frame> {
+        // SAFETY: as for `queue`.
+        unsafe { self.context.level().hogs() }
     }
 
-    fn wants_attention(&self) -> bool {
+    pub(crate) fn wants_attention(&self) -> bool {
         self.context.attention.load(Ordering::Relaxed) != 0
     }
 
-    fn sit(&self, active: bool) {
+    pub(crate) fn sit(&self, active: bool) {
         SEAT.set(Some(Seat {
             machine: self.machine,
             worker: self.index,
@@ -94,101 +109,89 @@ impl<'m> Worker<'m> {
         }));
     }
 
+    /// Makes a process, or a task, runnable here.
+    pub(crate) fn wake(&mut self, frame: Frame) {
+        // SAFETY: this is that worker.
+        unsafe { self.machine.enqueue(self.index, frame, Some(self.index)) };
+    }
+
     pub(crate) fn run(mut self) {
         self.local().links = Some(NonNull::from(self.machine));
+        self.context.level.set(&self.context.own);
         self.queue().reset();
-        self.sit(false);
         self.rest();
         let mut running = self.check_in(None);
         while running {
-            running = match self.queue().pop_front().or_else(|| self.hogs().pop_front()) {
+            running = match self.next() {
                 Some(frame) => self.dispatch(frame),
-                None => {
-                    self.machine.embedder.poll(self.machine, Poll::Dry);
-                    !self.queue().is_empty() || {
-                        self.rest();
-                        self.check_in(None)
-                    }
-                }
+                None => self.run_dry(),
             };
         }
         SEAT.set(None);
     }
 
-    /// Sleeps until there is mail, or the machine stops.
-    fn rest(&mut self) {
-        let machine = self.machine;
-        self.sit(false);
-        loop {
-            let (rest, was_last) = machine.pool.rest(machine, self.index);
-            if was_last {
-                machine.embedder.idle(machine);
-            }
-            match rest {
-                Rest::CheckIn => break,
-                Rest::Wait => machine.embedder.wait(machine),
-                Rest::Park => machine.pool.park(self.index),
-                Rest::Spin => {
-                    let start = Instant::now();
-                    while !self.wants_attention() && start.elapsed() < SPIN {
-                        std::hint::spin_loop();
-                    }
-                    self.grain.start_sample();
-                }
-            }
+    #[inline]
+    pub(crate) fn next(&mut self) -> Option<Frame> {
+        if self.is_ranked() {
+            // SAFETY: this is the context's worker, and it runs alone.
+            unsafe { self.context.select() };
+        } else if self.queue().is_empty() {
+            self.collect(self.inbox());
         }
-        self.sit(true);
+        self.queue().pop_front().or_else(|| self.hogs().pop_front())
+    }
+
+    /// Waits for something to run. False if the machine has stopped.
+    fn run_dry(&mut self) -> bool {
+        self.machine.embedder.poll(self.machine, Poll::Dry);
+        if !self.queue().is_empty() || !self.local().turns.is_empty() {
+            return true;
+        }
+        if !self.spin() {
+            self.rest();
+        }
+        !self.queue().is_empty() || self.check_in(None)
     }
 
     /// Runs a process until it waits or must give way. False if the machine has stopped.
     fn dispatch(&mut self, frame: Frame) -> bool {
-        let machine = self.machine;
-        let mut process = self.open(frame);
+        let (machine, mut process) = (self.machine, self.open(frame));
         loop {
-            let tag = machine
-                .priorities
-                .as_ref()
-                .map(|levels| (levels, process.frame.tag()));
-            let next = match process.action {
-                Action::Request(_) | Action::Fail(_) => self.serve(process),
+            process = match process.action {
+                Action::Request(_) | Action::Fail(_) => {
+                    let level = self.counted_level(process.frame);
+                    let Some(next) = self.serve(process) else {
+                        self.overdue = false;
+                        self.count_out(level);
+                        return true;
+                    };
+                    next
+                }
                 _ if self.wants_attention() => return self.check_in(Some(process)),
                 Action::Continue if std::mem::take(&mut self.overdue) => {
                     self.requeue(process);
                     return true;
                 }
                 _ => {
-                    if let Some((levels, tag)) = tag {
-                        let park = |process| task::enqueueable(&machine.code, process);
-                        let Some(admitted) = levels.admit(tag, process, park) else {
-                            return true;
-                        };
-                        process = admitted;
+                    let park = |process| task::enqueueable(&machine.code, process);
+                    let admitted = self.admit(process.frame, process, park);
+                    match admitted.and_then(|process| self.enter(process)) {
+                        Some(next) => next,
+                        None => return true,
                     }
-                    let Some(next) = self.enter(process) else {
-                        return true;
-                    };
-                    Some(next)
                 }
             };
-            let Some(next) = next else {
-                self.overdue = false;
-                let released = tag
-                    .map(|(levels, tag)| levels.leave(tag))
-                    .unwrap_or_default();
-                released
-                    .into_iter()
-                    .for_each(|frame| self.queue().push_back(frame));
-                return true;
-            };
-            process = next;
         }
     }
 
-    fn open(&mut self, frame: Frame) -> Process {
+    pub(crate) fn open(&mut self, frame: Frame) -> Process {
         self.run_end.set(None);
         match task::open(&self.machine.code, frame) {
             Runnable::Process(process) => process,
-            Runnable::Alternation(alternation) => self.end_alternation(alternation),
+            Runnable::Alternation(alternation) => {
+                let debt = alternation.debt;
+                Process::new(self.end_alternation(alternation), Action::Continue, debt)
+            }
         }
     }
 
@@ -197,165 +200,33 @@ impl<'m> Worker<'m> {
         self.queue().push_back(frame);
     }
 
-    /// Runs native code, which may switch processes by itself. Gives the process that it ends in,
-    /// if that needs the worker.
-    fn enter(&mut self, process: Process) -> Option<Process> {
+    /// Stops standing apart, if it does.
+    pub(crate) fn rejoin(&mut self) {
+        if std::mem::take(&mut self.is_apart) {
+            self.machine.pool.rejoin(self.machine, self.index);
+            self.inbox().open();
+        }
+    }
+
+    fn load(&mut self) -> Load {
         let machine = self.machine;
-        if self.grain.is_coarse() && self.access == Access::Shared {
-            self.share();
+        if !self.grain.is_coarse() {
+            return Load::Fine;
         }
-        let (frame, mut debt) = (process.frame, process.debt);
-        let within = match &process.action {
-            Action::Preempted(preempted) => preempted.within,
-            _ => NO_LOOP,
+        // A census, or the embedder, may need a worker to do more for a hog than let it compute.
+        let is_free = |hog: Frame| {
+            let is_counted = || task::level(&machine.code, hog).census().is_some();
+            task::parked(hog).is_some_and(|process| process.debt.is_none())
+                && !(machine.priorities.is_some() && is_counted())
         };
-        let (mut stack, ticks) = match process.action {
-            Action::Preempted(preempted) => {
-                if preempted.settling {
-                    lock(&machine.aside).remove(&frame);
-                }
-                if let Some(guards) = preempted.guards {
-                    self.local().guards = guards;
-                }
-                (preempted.stack, preempted.ticks)
-            }
-            _ => match self
-                .stack
-                .take()
-                .or_else(|| machine.stacks.take(machine.code.enter).ok())
-            {
-                Some(stack) => (stack, 0),
-                None => {
-                    self.requeue(process);
-                    self.hogs()
-                        .pop_front()
-                        .inspect(|&hog| self.queue().push_front(hog));
-                    return None;
-                }
-            },
-        };
-
-        let sampling = self.grain.is_sampling() && machine.contexts.len() > 1;
-        let slow = self.access == Access::Shared
-            || debt.is_some()
-            || machine.code.tagged
-            || self.exact_runs > 0
-            || sampling
-            || self.overdue;
-        if self.context.slow.load(Ordering::Relaxed) != u8::from(slow) {
-            self.context.slow.store(slow.into(), Ordering::Relaxed);
+        let only_computes = !self.is_ranked()
+            && self.queue().is_empty()
+            && self.hogs().front().copied().is_some_and(is_free)
+            && (self.hogs().len() == 1 || machine.pool.hungry() == 0);
+        match only_computes && self.inbox().close() {
+            true => Load::Hog,
+            false => Load::Coarse,
         }
-        self.local().debt = debt;
-        let start = sampling.then(Instant::now);
-        let began = (machine.recorder.is_some()).then(|| self.begin_run(within));
-        let mut exit = stack.run(self.context, frame.address());
-        if !(sampling || self.overdue || machine.code.tagged || machine.tracer.is_some()) {
-            while let Exit::Returned(code) = exit
-                && let Some(next) = self.transfer_at_once(code, &mut debt)
-            {
-                exit = stack.run(self.context, next.address());
-            }
-        }
-        if start.is_some_and(|start| self.grain.record(start.elapsed())) {
-            self.context.attention.store(1, Ordering::Relaxed);
-        }
-
-        let (frame, action) = match exit {
-            Exit::Returned(code) => {
-                self.stack
-                    .replace(stack)
-                    .into_iter()
-                    .for_each(|old| machine.stacks.give_back(old));
-                // SAFETY: native code stores its frame before it returns with anything but `Dry`.
-                let current = unsafe { Frame::at(self.local().current) };
-                match machine.code.returned(code) {
-                    Returned::Dry => return None,
-                    Returned::Task => return Some(self.open(current)),
-                    Returned::Request(point) => (current, Action::Request(point.into())),
-                }
-            }
-            Exit::Polled { safepoint, base } => {
-                let (current, site) = machine.code.locate(safepoint, base, |_| {});
-                let guards = self.local().guards.set_aside();
-                let ticks = if current == frame { ticks } else { 0 };
-                let preempted = Preempted {
-                    stack,
-                    site,
-                    within: self.context.within.load(Ordering::Relaxed),
-                    guards,
-                    ticks,
-                    settling: false,
-                };
-                (current, Action::Preempted(Box::new(preempted)))
-            }
-            Exit::Failed {
-                safepoint,
-                base,
-                values,
-            } => {
-                machine.stacks.discard(stack);
-                self.local().guards.take();
-                let (current, failure) = machine.code.failure(safepoint, base, values);
-                (current, Action::Fail(Box::new(failure)))
-            }
-        };
-        let process = Process::new(frame, action, debt);
-        if let Some(began) = began {
-            self.record(&process, began);
-        }
-        Some(process)
-    }
-
-    /// If native code has returned for a link that needs no wait, serves it. Gives the frame that
-    /// goes on.
-    fn transfer_at_once(&mut self, code: u32, debt: &mut Option<Debt>) -> Option<Frame> {
-        let Returned::Request(point) = self.machine.code.returned(code) else {
-            return None;
-        };
-        if !point.request.is_communication() || self.wants_attention() {
-            return None;
-        }
-        // SAFETY: native code stores its frame before it returns with a request.
-        let frame = unsafe { Frame::at(self.local().current) };
-        let link = frame.channel().marked()?;
-        let outputs = matches!(point.request, Request::Output { .. });
-        let mut process = Process::new(frame, Action::Request(point.into()), *debt);
-        if !self
-            .machine
-            .embedder
-            .at_once(self.machine, link, outputs, &mut process)
-        {
-            return None;
-        }
-        (*debt, self.local().debt) = (process.debt, process.debt);
-        if debt.is_some() {
-            self.context.slow.store(1, Ordering::Relaxed);
-        }
-        Some(frame)
-    }
-
-    /// Gives idle workers their part of what waits here.
-    fn share(&mut self) {
-        while let hungry @ 1.. = self.machine.pool.hungry() {
-            let hog = self.hogs().pop_back().map(Batch::of);
-            let Some(batch) = hog.or_else(|| self.queue().take_part(hungry + 1)) else {
-                return;
-            };
-            if !self.offer(batch) || hungry == 1 {
-                return;
-            }
-        }
-    }
-
-    fn offer(&mut self, batch: Batch) -> bool {
-        match self.machine.pool.offer(self.machine, self.index, batch) {
-            Ok(()) => self.access = Access::Shared,
-            Err(batch) => {
-                self.queue().append(batch);
-                return false;
-            }
-        }
-        true
     }
 
     /// Answers the attention flag. False if the machine has stopped.
@@ -370,27 +241,61 @@ impl<'m> Worker<'m> {
             self.set_aside(process, ticked);
         }
 
-        let Some(orders) = machine.pool.check_in(self.index, self.grain.is_coarse()) else {
+        let load = self.load();
+        let Some(orders) = (machine.pool).check_in(self.index, load, || self.unrank_all()) else {
             return false;
         };
-        self.access = if orders.sharing {
-            Access::Shared
-        } else {
-            Access::Sole
-        };
+        self.is_apart = orders.mode == Mode::Apart;
+        if load != Load::Hog || !orders.mail.is_empty() {
+            self.rejoin();
+        }
+        if !self.is_apart {
+            self.inbox().open();
+        }
+        self.collect(self.inbox());
+        self.access = Access::Shared;
+        if orders.mode == Mode::Alone {
+            self.access = Access::Sole;
+            self.rank_all();
+        }
+        self.note_time();
+        self.timed_runs = TIMED_RUNS;
+
         // What has been woken from outside goes before a computation, since others may wait on it.
-        let overtaken = (was_computing && !self.overdue).then(|| self.queue().take_all());
-        for batch in orders.mail.into_iter().chain(overtaken.flatten()) {
-            self.queue().append(batch);
+        let overtakes = was_computing && !self.overdue;
+        let overtaken = overtakes.then(|| self.queue().take_all());
+        let first = (orders.mail.first()).and_then(|mail| mail.batch.frames().next());
+        orders.mail.into_iter().for_each(|mail| self.accept(mail));
+        (overtaken.flatten().into_iter()).for_each(|batch| self.queue().append(batch));
+        if ticked && !self.is_apart {
+            machine.embedder.poll(machine, Poll::Tick);
         }
         if ticked {
-            machine.embedder.poll(machine, Poll::Tick);
-            self.grain.start_sample();
+            self.start_sample();
+            self.pass_turn();
+        }
+        if let Some(first) = first.filter(|_| was_computing && self.is_ranked()) {
+            // SAFETY: this is the context's worker, and it runs alone.
+            unsafe { self.context.jump_turn(task::level(&machine.code, first)) };
         }
         if !self.grain.is_coarse() {
             self.gather();
         }
         true
+    }
+
+    pub(crate) fn start_sample(&mut self) {
+        if self.machine.contexts.len() > 1 {
+            self.grain.start_sample();
+        }
+    }
+
+    fn accept(&mut self, mail: Mail) {
+        if self.is_ranked() || self.machine.priorities.is_some() && !mail.is_counted {
+            mail.batch.frames().for_each(|frame| self.wake(frame));
+        } else {
+            self.queue().append(mail.batch);
+        }
     }
 
     /// Puts the running process where it will be found when its turn comes.
@@ -428,25 +333,6 @@ impl<'m> Worker<'m> {
         }
         if ticked && let Some(hog) = self.hogs().pop_front() {
             self.queue().push_back(hog);
-        }
-    }
-
-    /// With fine-grained processes: keeps them on one worker, and any hog on another.
-    fn gather(&mut self) {
-        if self.queue().is_empty() {
-            return;
-        }
-        if self.hogs().is_empty() {
-            if self.access == Access::Shared
-                && let Some(batch) = self.queue().take_all()
-                && let Err(batch) = self.machine.pool.retreat(self.machine, self.index, batch)
-            {
-                self.queue().append(batch);
-            }
-        } else if self.machine.pool.hungry() > 0
-            && let Some(hog) = self.hogs().pop_back()
-        {
-            self.offer(Batch::of(hog));
         }
     }
 }

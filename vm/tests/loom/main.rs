@@ -5,6 +5,10 @@
     reason = "the VM uses more of these modules than the models do"
 )]
 
+#[path = "../../src/census.rs"]
+mod census;
+#[path = "../../src/inbox.rs"]
+mod inbox;
 #[path = "../../src/pool.rs"]
 mod pool;
 #[path = "../../src/rendezvous.rs"]
@@ -14,6 +18,7 @@ mod signals;
 
 mod channel_models;
 mod pool_models;
+mod sharing_models;
 
 mod sync {
     pub(crate) use loom::sync::atomic::{AtomicUsize, Ordering};

@@ -37,6 +37,53 @@ fn a_lower_priority_runs_only_when_the_higher_cannot() {
 }
 
 #[test]
+fn a_woken_process_preempts_every_lower_priority_at_once() {
+    prints("ladder", "wrong 0\n");
+}
+
+#[test]
+fn priorities_hold_as_the_workers_start_and_stop_sharing() {
+    prints("phases", "wrong 0\n");
+}
+
+#[test]
+fn a_high_priority_starves_no_other_processor() {
+    let program = repository("tests/scheduler/neighbours.occ");
+    for threads in ["1", "2"] {
+        let finished = occrun(["--threads", threads]).arg(&program).run();
+        assert_eq!(finished.fails(1, &["STOP"]).stdout, "heard 1000\n");
+    }
+}
+
+#[test]
+fn slabs_that_exchange_rows_agree_on_any_number_of_threads() {
+    prints("slabs", "wrong 0\n");
+}
+
+#[test]
+fn a_computation_rejoins_the_processes_that_chat_beside_it() {
+    prints("apart", "wrong 0\n");
+}
+
+#[test]
+fn a_par_that_several_threads_set_up_starts_each_replica_once() {
+    prints("crowd", "wrong 0\n");
+}
+
+#[test]
+fn an_extended_input_waits_for_all_its_bytes_wherever_it_runs() {
+    for place in ["--threads=1", "--threads=2", "--stats", "--nodes=2"] {
+        let run = |name| occrun([place]).arg(repository(name)).run();
+        assert_eq!(
+            run("tests/scheduler/extended.occ").fails(0, &[]).stdout,
+            "abcd",
+            "{place}"
+        );
+        run("tests/scheduler/extended-split.occ").fails(4, &["deadlock"]);
+    }
+}
+
+#[test]
 fn alternations_that_wait_for_each_other_deadlock() {
     let program = repository("tests/scheduler/stalemate.occ");
     occrun([program]).run().fails(4, &["deadlock"]);

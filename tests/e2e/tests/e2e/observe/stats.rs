@@ -35,6 +35,20 @@ fn links_carry_what_the_program_sent_on_any_number_of_nodes() {
 }
 
 #[test]
+fn every_kind_of_message_counts_the_same_within_a_node() {
+    let expected = json!([
+        ["variant", 0, 1, 600, 2600],
+        ["counted", 0, 1, 300, 2400],
+        ["untyped", 0, 1, 600, 1200],
+        ["onward", 1, 2, 300, 1200]
+    ]);
+    for cluster in ["--threads=1", "--threads=3", "--nodes=2", "--nodes=3"] {
+        let stats = measure(observed([cluster, "tests/observe/messages.occ"]));
+        assert_eq!(links(&stats), expected, "{cluster}");
+    }
+}
+
+#[test]
 fn a_link_has_its_declared_name_over_every_run_of_its_placed_par() {
     let stats = measure(observed(["--nodes=2", "tests/programs/phases.occ"]));
     let expected = json!([
