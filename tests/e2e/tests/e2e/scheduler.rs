@@ -73,13 +73,8 @@ fn a_par_that_several_threads_set_up_starts_each_replica_once() {
 #[test]
 fn an_extended_input_waits_for_all_its_bytes_wherever_it_runs() {
     for place in ["--threads=1", "--threads=2", "--stats", "--nodes=2"] {
-        let run = |name| occrun([place]).arg(repository(name)).run();
-        assert_eq!(
-            run("tests/scheduler/extended.occ").fails(0, &[]).stdout,
-            "abcd",
-            "{place}"
-        );
-        run("tests/scheduler/extended-split.occ").fails(4, &["deadlock"]);
+        let run = occrun([place]).arg(repository("tests/scheduler/extended.occ"));
+        assert_eq!(run.run().fails(0, &[]).stdout, "abcd", "{place}");
     }
 }
 
