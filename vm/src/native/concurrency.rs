@@ -554,6 +554,8 @@ impl Translator<'_, '_> {
             self.resume(parent);
             self.builder.switch_to_block(ask);
         }
+        // It may have to settle first, and a snapshot must not then look for it in its last call.
+        self.set_resume(self.frame, self.id, 0);
         self.return_point(self.symbols.ends[self.id.0]);
     }
 }
