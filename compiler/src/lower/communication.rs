@@ -1,6 +1,7 @@
 //! Input and output on channels, timers and ports.
 //!
 //! A message is a series of transfers: a tag, a scalar, a count, or the bytes of an array or record.
+//! An empty array is no transfer, so a message that has nothing else travels as one token byte.
 
 use occrun_proto::bytecode::{BinaryOp, Comparison, FaultKind, Instruction, SiteId, Type};
 
@@ -47,6 +48,18 @@ impl<'a> Channel<'a> {
             items.get(position)?;
         Some(ty)
     }
+
+    /// Whether an item that is written with this type is sure to have no bytes.
+    fn is_empty(&self, tag: Option<Tag>, position: usize, written: &tree::Type) -> bool {
+        self.item(tag, position).unwrap_or(written).size() == Some(0)
+    }
+
+    /// The position of the last item of an input that may have bytes.
+    fn last_transfer(&self, tag: Option<Tag>, items: &[InputItem]) -> Option<usize> {
+        (0..items.len()).rfind(
+            |&at| !matches!(&items[at], InputItem::Variable(v) if self.is_empty(tag, at, &v.ty)),
+        )
+    }
 }
 
 impl Lowering<'_> {
@@ -74,14 +87,14 @@ impl Lowering<'_> {
         span: Span,
     ) {
         let channel = self.channel(channel, span);
-        let has_bytes =
-            |item: &OutputItem| !matches!(item, OutputItem::Value(v) if v.ty.size() == Some(0));
-        let end = items.iter().rposition(has_bytes).map_or(0, |last| last + 1);
+        let has_bytes = |&at: &usize| !matches!(&items[at], OutputItem::Value(v) if channel.is_empty(tag, at, &v.ty));
+        let end = (0..items.len()).rfind(has_bytes).map_or(0, |last| last + 1);
         // Every item is evaluated first, so that an invalid one sends no part of the message.
         let transfers: Vec<_> = (items.iter().enumerate())
             .map(|(position, item)| self.output_item(item, channel.item(tag, position)))
             .collect();
-        if let Some(Tag(tag)) = tag {
+        let token = (end == 0 && !channel.untyped).then_some(Tag(0));
+        if let Some(Tag(tag)) = tag.or(token) {
             let tag = self.code.int(Type::I8, tag.into());
             self.send(channel, tag, end > 0);
         }
@@ -225,7 +238,12 @@ impl Lowering<'_> {
     pub(super) fn message(&mut self, channel: Channel<'_>, input: &Input) {
         match input {
             Input::Channel { items, during, .. } => {
-                self.items(channel, None, items, during.as_ref())
+                let mut held = None;
+                if !channel.untyped && channel.last_transfer(None, items).is_none() {
+                    self.receive(channel, Type::I8, during.is_some());
+                    held = during.as_ref().map(|_| Held::Scalar(Type::I8));
+                }
+                self.items(channel, None, items, (held, during.as_ref()));
             }
             Input::Variant { variants, .. } => self.variants_input(channel, variants),
             _ => unreachable!("only a channel carries messages"),
@@ -233,9 +251,10 @@ impl Lowering<'_> {
     }
 
     fn variants_input(&mut self, channel: Channel<'_>, variants: &[Variant]) {
-        let hold = variants
-            .iter()
-            .any(|variant| variant.during.is_some() && variant.items.is_empty());
+        let hold = variants.iter().any(|variant| {
+            let last = channel.last_transfer(Some(variant.tag), &variant.items);
+            variant.during.is_some() && last.is_none()
+        });
         let selector = self.receive(channel, Type::I8, hold);
         let done = self.code.begin();
         let mut cases = Vec::new();
@@ -258,45 +277,34 @@ impl Lowering<'_> {
 
     fn variant(&mut self, channel: Channel<'_>, variant: &Variant, tag_held: bool) {
         self.specifications(&variant.specifications);
-        let (during_tag, during_items) = match variant.items.is_empty() {
-            true => (variant.during.as_ref(), None),
-            false => (None, variant.during.as_ref()),
-        };
-        during_tag
-            .into_iter()
-            .for_each(|during| self.process(during));
-        if tag_held {
-            self.release(channel, Held::Scalar(Type::I8));
+        let (tag, during) = (Some(variant.tag), variant.during.as_ref());
+        let mut held = tag_held.then_some(Held::Scalar(Type::I8));
+        if let Some(held) = held.take_if(|_| channel.last_transfer(tag, &variant.items).is_some()) {
+            self.release(channel, held);
         }
-        self.items(channel, Some(variant.tag), &variant.items, during_items);
+        self.items(channel, tag, &variant.items, (held, during));
         self.process(&variant.body);
     }
 
+    /// Inputs the items. `held` is the tag or the token, if that is held and none of them has bytes.
     fn items(
         &mut self,
         channel: Channel<'_>,
         tag: Option<Tag>,
         items: &[InputItem],
-        during: Option<&Process>,
+        (mut held, during): (Option<Held>, Option<&Process>),
     ) {
-        let has_bytes = |&position: &usize| {
-            let size = channel.item(tag, position).and_then(tree::Type::size);
-            matches!(items[position], InputItem::Counted { .. }) || size != Some(0)
-        };
-        // An untyped message may be any number of outputs, so there is no last one to hold.
-        let last_held = match during {
-            Some(_) => items.len().checked_sub(1),
-            None if channel.is_exact && !channel.untyped => (0..items.len()).rfind(has_bytes),
-            None => None,
-        };
+        // An untyped message may be any number of outputs, so an exact input cannot hold them all.
+        let holds = during.is_some() || channel.is_exact && !channel.untyped;
+        let last = channel.last_transfer(tag, items).filter(|_| holds);
         for (position, item) in items.iter().enumerate() {
-            let hold = last_held == Some(position);
-            let held = self.input_item(channel, item, channel.item(tag, position), hold);
-            if hold {
-                during.into_iter().for_each(|during| self.process(during));
-                self.release(channel, held);
-            }
+            let hold = last == Some(position);
+            let transfer = self.input_item(channel, item, channel.item(tag, position), hold);
+            held = hold.then_some(transfer).or(held);
         }
+        during.into_iter().for_each(|during| self.process(during));
+        held.into_iter()
+            .for_each(|held| self.release(channel, held));
     }
 
     fn input_item(
