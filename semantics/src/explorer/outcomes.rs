@@ -10,6 +10,7 @@ use super::schedule::{Rest, Scheduler, Schedules};
 use super::states::States;
 use crate::reference::configuration::Control;
 use crate::reference::{Configuration, Semantics};
+use crate::trace::situation;
 use crate::{Limit, Limits, Model};
 
 /// A configuration that has no transition. As in the report, a process that fails stops, and the
@@ -22,6 +23,8 @@ pub struct Outcome {
     pub terminated: bool,
     /// The line of each error, and how many bytes were on the screen for certain when it happened.
     pub faults: BTreeSet<(u32, u32)>,
+    /// The lines of the processes that are left: those that wait, and those that have failed.
+    pub left: BTreeSet<u32>,
     /// Whether some process could not be followed.
     pub is_in_doubt: bool,
 }
@@ -72,7 +75,12 @@ fn outcome(model: &Model, configuration: &Configuration) -> Outcome {
         Control::Aborted(fault) => Some((model.line(fault.span), thread.heard)),
         _ => None,
     });
+    let left = situation(model, configuration, None);
     Outcome {
+        left: left
+            .iter()
+            .map(|(actor, _)| model.line(actor.span))
+            .collect(),
         screen: configuration.output[0].clone(),
         terminated: configuration.has_ended(),
         faults: faults.collect(),
@@ -85,8 +93,12 @@ impl fmt::Display for Outcome {
         write!(f, "\"{}\", then ", self.screen.escape_ascii())?;
         match (self.terminated, self.faults.is_empty()) {
             (true, _) => write!(f, "termination"),
-            (false, true) => write!(f, "deadlock"),
-            (false, false) => write!(f, "errors at (line, bytes written) {:?}", self.faults),
+            (false, true) => write!(f, "deadlock at lines {:?}", self.left),
+            (false, false) => write!(
+                f,
+                "errors at (line, bytes written) {:?}, with processes left at {:?}",
+                self.faults, self.left
+            ),
         }
     }
 }

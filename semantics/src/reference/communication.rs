@@ -203,7 +203,23 @@ impl<'p> Step<'_, 'p> {
         self.record(|step| step.message(channel, sender, Some((step.id, span)), &stream));
 
         let mut left = &stream[..];
-        let Some(during) = self.take_items(&mut request, &mut left)? else {
+        let taken = self.take_items(&mut request, &mut left);
+        // An input may fail on the last of a message: a lone tag, or the count of an empty array.
+        if let Some(sender) = sender
+            && taken.is_err()
+            && left.is_empty()
+            && !is_extended(request.input.0)
+        {
+            self.hold_sender(sender);
+            self.release(sender);
+        }
+        let Some(during) = taken? else {
+            if is_extended(request.input.0) {
+                return doubt(
+                    span,
+                    "an extended input that spans several outputs is not modelled",
+                );
+            }
             request.pending = left.to_vec();
             if let Some(sender) = sender {
                 self.hold_sender(sender);
@@ -315,7 +331,7 @@ impl<'p> Step<'_, 'p> {
         &mut self,
         item: &'p InputItem,
         expected: Option<&ProtocolItem>,
-        stream: &[Cell],
+        stream: &mut &[Cell],
     ) -> Fallible<Option<usize>> {
         let (start, target, location) = match item {
             InputItem::Variable(target) => (0, target, self.locate(target)?),
@@ -327,7 +343,9 @@ impl<'p> Step<'_, 'p> {
                 let (length, location) =
                     (known(decode(ty, cells), count.span)?, self.locate(count)?);
                 self.write(location, cells);
-                let location = first_components(self.locate(array)?, length, count.span)?;
+                let room = self.locate(array);
+                let location = room.and_then(|room| first_components(room, length, count.span));
+                let location = location.inspect_err(|_| *stream = &stream[cells.len()..])?;
                 (cells.len(), array, location)
             }
         };
@@ -338,6 +356,14 @@ impl<'p> Step<'_, 'p> {
         };
         self.write(location, cells);
         Ok(Some(end))
+    }
+}
+
+fn is_extended(input: &Input) -> bool {
+    match input {
+        Input::Channel { during, .. } => during.is_some(),
+        Input::Variant { variants, .. } => variants.iter().any(|it| it.during.is_some()),
+        _ => false,
     }
 }
 

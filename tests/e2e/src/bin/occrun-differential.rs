@@ -7,8 +7,9 @@ use std::time::Duration;
 use occrun_e2e::differential::{Campaign, Case, Tally};
 
 const USAGE: &str = "\
-usage: occrun-differential OCCRUN FOLDER FIRST COUNT [SECONDS]
-         tests COUNT seeds, and shrinks each disagreement for SECONDS (60) into FOLDER
+usage: occrun-differential [--brief] OCCRUN FOLDER FIRST COUNT [SECONDS]
+         tests COUNT seeds, and shrinks each disagreement for SECONDS (60) into FOLDER;
+         with --brief each program runs once, on several nodes, and not in every setting
        occrun-differential SEED
          prints a generated program";
 
@@ -16,7 +17,8 @@ usage: occrun-differential OCCRUN FOLDER FIRST COUNT [SECONDS]
 const STRETCH: u64 = 500;
 
 fn main() -> ExitCode {
-    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let mut arguments: Vec<String> = std::env::args().skip(1).collect();
+    let is_brief = arguments.extract_if(.., |word| word == "--brief").count() > 0;
     let (paths, numbers) = arguments.split_at(if arguments.len() > 2 { 2 } else { 0 });
     let numbers: Option<Vec<u64>> = numbers.iter().map(|word| word.parse().ok()).collect();
     let result = match (paths, numbers.as_deref()) {
@@ -29,6 +31,7 @@ fn main() -> ExitCode {
                 binary: Path::new(binary),
                 folder: Path::new(folder),
                 shrinking: Duration::from_secs(seconds.first().copied().unwrap_or(60)),
+                is_brief,
             };
             run(&campaign, first, first.saturating_add(count))
         }

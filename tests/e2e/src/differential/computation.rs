@@ -67,6 +67,18 @@ impl Writer {
         self.random.u8(..100) < percent
     }
 
+    /// Swaps two statements, or drops one.
+    pub(super) fn spoil(&mut self, statements: &mut Vec<Code>) {
+        if statements.is_empty() {
+            return;
+        }
+        let [this, that] = [(); 2].map(|()| self.random.usize(..statements.len()));
+        match this == that {
+            true => drop(statements.remove(this)),
+            false => statements.swap(this, that),
+        }
+    }
+
     fn is_risky(&mut self) -> bool {
         self.chance(self.risk)
     }

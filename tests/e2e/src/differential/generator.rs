@@ -3,10 +3,14 @@
 //! It draws up a script of episodes among a few processes, and gives each process its own part of
 //! each, in the script's order. Such a program cannot deadlock. Some scripts are then spoilt, so
 //! that it may.
+//!
+//! Most scripts have only the `patterns` that try the link protocol, which keeps them small.
 
 use std::collections::BTreeMap;
 
+use super::cast::{Cast, Stage};
 use super::computation::{BYTE, Code, DIGEST, INT, INT16, INT64, VARIABLES, Writer, code, nest};
+use super::reception::Reception;
 
 /// The definitions that every case uses.
 const PRELUDE: &str = include_str!("prelude.occ");
@@ -39,18 +43,26 @@ impl Case {
     /// The same seed always gives the same program.
     pub fn generate(seed: u64) -> Self {
         let mut random = fastrand::Rng::with_seed(seed);
-        let processes = random.usize(2..=4);
-        let risk = [0, 0, 0, 0, 0, 0, 3, 12][random.usize(..8)];
+        let computes = random.u8(..8) == 0;
+        let processes = random.usize(2..=if computes { 4 } else { 3 });
+        let risk = [0, 0, 0, 0, 0, 3, 12][random.usize(..7)];
         let mut script = Script {
             writer: Writer { random, risk },
             parts: vec![Vec::new(); processes],
             channels: BTreeMap::new(),
+            stage: Stage::default(),
+            computes,
         };
-        for _ in 0..script.writer.random.usize(3..=8) {
-            script.episode();
-        }
-        if script.writer.chance(12) {
-            script.spoil();
+        if computes {
+            for _ in 0..script.writer.random.usize(3..=8) {
+                script.episode();
+            }
+            if script.writer.chance(12) {
+                let process = script.writer.random.usize(..processes);
+                script.writer.spoil(&mut script.parts[process]);
+            }
+        } else {
+            (0..script.writer.pick(&[1, 1, 1, 1, 2])).for_each(|_| script.pattern());
         }
         let heading = format!("PROC case.{seed} (VAL INT round, CHAN OF BYTE screen)");
         let lines = [nest(heading, [script.finish()]), code(":")].concat();
@@ -81,6 +93,9 @@ struct Script {
     parts: Vec<Vec<Code>>,
     /// The protocol of each.
     channels: BTreeMap<String, &'static str>,
+    stage: Stage,
+    /// Whether the processes have all the variables, or only those that patterns use.
+    computes: bool,
 }
 
 impl Script {
@@ -157,7 +172,7 @@ impl Script {
     fn episode(&mut self) {
         let this = self.writer.random.usize(..self.parts.len());
         let that = self.other_than(this);
-        match self.writer.random.u8(..20) {
+        match self.writer.random.u8(..21) {
             0..=3 => self.stream(this, that),
             4..=7 => self.gather(this),
             8 => self.gather_by_replicator(this),
@@ -167,10 +182,19 @@ impl Script {
             12 => self.network(this),
             13 => self.parts[0].push(code("screen ! 'a' + (BYTE (h /\\ 15))")),
             14 if self.writer.risk > 0 => self.parts[this].push(code("STOP")),
+            15 => self.pattern(),
             _ => {
                 let statements = [2, 1].map(|depth| self.writer.statement(depth));
                 self.parts[this].extend(statements);
             }
+        }
+    }
+
+    fn pattern(&mut self) {
+        let mut cast = Cast::new(&mut self.writer, &mut self.stage, self.parts.len());
+        cast.pattern();
+        for (part, more) in self.parts.iter_mut().zip(cast.parts()) {
+            part.extend((!more.is_empty()).then_some(more));
         }
     }
 
@@ -318,20 +342,6 @@ impl Script {
         self.parts[this].push(code(text));
     }
 
-    fn spoil(&mut self) {
-        let random = &mut self.writer.random;
-        let process = random.usize(..self.parts.len());
-        let part = &mut self.parts[process];
-        if part.is_empty() {
-            return;
-        }
-        let (this, that) = (random.usize(..part.len()), random.usize(..part.len()));
-        match this == that {
-            true => drop(part.remove(this)),
-            false => part.swap(this, that),
-        }
-    }
-
     /// Has process 0 show every digest, and places the processes.
     fn finish(mut self) -> Code {
         let count = self.parts.len();
@@ -344,15 +354,23 @@ impl Script {
                 ),
                 _ => format!("digest[{process}] ! h"),
             };
-            let start = self.writer.initialisation();
-            let body = nest("SEQ", [start, part.concat(), code(DIGEST), code(report)]);
-            processes.push([code(VARIABLES), body].concat());
+            let (variables, start, digest) = match self.computes {
+                true => (VARIABLES, self.writer.initialisation(), DIGEST),
+                false => {
+                    let h = self.writer.random.u16(..);
+                    let start = format!("h, a := {h} PLUS round, {:?}", [0; 8]);
+                    ("INT h:\n[8]INT a:", code(start), "h := total (a)")
+                }
+            };
+            let body = nest("SEQ", [start, part.concat(), code(digest), code(report)]);
+            processes.push([code(variables), body].concat());
         }
         let mut lines = code(format!(
             "[{count}][{count}]CHAN OF INT grid:\n[{count}]CHAN OF INT digest:"
         ));
         let channels = self.channels.iter();
         lines.extend(channels.map(|(name, protocol)| format!("CHAN OF {protocol} {name}:")));
+        lines.append(&mut self.stage.declarations);
         for (process, body) in processes.iter_mut().enumerate() {
             if self.writer.chance(30) {
                 let call = format!("part.{process} ()");
@@ -385,42 +403,5 @@ impl Script {
             true => nest("SEQ round = round FOR 2", [whole]),
             false => whole,
         }
-    }
-}
-
-/// An input, which can stand as a process or as a guard.
-struct Reception {
-    specifications: Code,
-    input: String,
-    /// What follows it, or its variants.
-    body: Code,
-}
-
-impl Reception {
-    fn has_variants(&self) -> bool {
-        self.input.ends_with("CASE")
-    }
-
-    fn process(self) -> Code {
-        let process = match self.has_variants() {
-            true => nest(self.input, [self.body]),
-            false => nest("SEQ", [code(self.input), self.body]),
-        };
-        [self.specifications, process].concat()
-    }
-
-    fn guard(self, condition: &str, then: &str) -> Code {
-        let followed = |process: Code| nest("SEQ", [process, code(then)]);
-        let body = match self.has_variants() {
-            false => followed(self.body),
-            true => (self.body.iter())
-                .flat_map(|line| match line.strip_prefix("  ") {
-                    Some(process) => nest("", [followed(code(process))]).split_off(1),
-                    None => code(line),
-                })
-                .collect(),
-        };
-        let guard = nest(format!("{condition} & {}", self.input), [body]);
-        [self.specifications, guard].concat()
     }
 }

@@ -1,11 +1,15 @@
 //! Holds the runtime to the reference: whatever `occrun` does with a generated program, in one
 //! process, on several threads or across nodes, must be one of the program's [`Outcome`]s.
+//! A program that cannot go on must also be reported at the lines where the reference stands.
 //!
 //! Starting nodes costs more than running a case, so cases that always terminate are run several
 //! to a program, before at most one that may not.
 
+mod cast;
 mod computation;
 mod generator;
+mod patterns;
+mod reception;
 mod shrink;
 
 use std::collections::BTreeSet;
@@ -39,12 +43,14 @@ pub struct Campaign<'a> {
     pub folder: &'a Path,
     /// How long each disagreement may be shrunk.
     pub shrinking: Duration,
+    /// Whether each program runs only once, on several nodes, and not in every setting.
+    pub is_brief: bool,
 }
 
 /// What a [`Campaign`] has done.
 #[derive(Debug, Default, Clone, Copy)]
 pub struct Tally {
-    /// Cases that were run in every setting.
+    /// Cases that were run.
     pub cases: u64,
     /// Those that have more than one outcome.
     pub nondeterministic: u64,
@@ -126,10 +132,12 @@ impl Campaign<'_> {
         tally: &mut Tally,
         report: &mut dyn FnMut(Disagreement),
     ) -> io::Result<()> {
-        let Some((last, _)) = batch.last() else {
+        let Some((last, outcomes)) = batch.last() else {
             return Ok(());
         };
-        for setting in settings(last.seed) {
+        let may_fail = outcomes.iter().any(|it| !it.faults.is_empty());
+        let settings = settings(last.seed, may_fail).into_iter();
+        for setting in settings.take(if self.is_brief { 1 } else { usize::MAX }) {
             if let Some(disagreement) = self.compare(batch, &setting)? {
                 tally.disagreements += 1;
                 report(self.narrow(batch, &setting).unwrap_or(disagreement));
@@ -220,8 +228,8 @@ impl Campaign<'_> {
     }
 }
 
-/// The flags of each run of a program.
-fn settings(seed: u64) -> [String; 4] {
+/// The flags of each run of a program. The first is the one in which processes run ahead of links.
+fn settings(seed: u64, may_fail: bool) -> [String; 4] {
     let mut random = fastrand::Rng::with_seed(seed);
     let mut nodes = || {
         format!(
@@ -231,12 +239,16 @@ fn settings(seed: u64) -> [String; 4] {
         )
     };
     let mut settings = [
+        nodes(),
         "--threads 1".to_owned(),
         "--threads 3".to_owned(),
-        nodes(),
         nodes() + " --no-run-ahead",
     ];
-    settings[random.usize(..4)] += " --error-mode stop";
+    settings[random.usize(1..4)] += " --error-mode stop";
+    // Only if the others go on does it show where a failure has left them.
+    if may_fail && random.u8(..4) > 0 {
+        settings[0] += " --error-mode stop";
+    }
     settings
 }
 
@@ -244,12 +256,13 @@ impl Run {
     /// `screen` is the part of the output that the last case wrote.
     fn ends_as(&self, outcome: &Outcome, screen: &[u8], others_go_on: bool) -> bool {
         let is_whole = outcome.screen == screen;
+        let is_stuck = is_whole && self.lines_left() == outcome.left;
         match self.status {
             Some(0) => is_whole && outcome.terminated,
-            Some(4) => is_whole && !outcome.terminated && outcome.faults.is_empty(),
+            Some(4) => is_stuck && !outcome.terminated && outcome.faults.is_empty(),
             Some(1) if others_go_on => {
                 let mut lines = outcome.faults.iter().map(|(line, _)| *line);
-                is_whole && !outcome.faults.is_empty() && lines.all(|line| self.blames(line))
+                is_stuck && !outcome.faults.is_empty() && lines.all(|line| self.blames(line))
             }
             // The error halts the other processes wherever they are.
             Some(1) => {
@@ -260,6 +273,22 @@ impl Run {
             }
             _ => false,
         }
+    }
+
+    /// The lines in the report's table of the processes that are left.
+    fn lines_left(&self) -> BTreeSet<u32> {
+        let lines = self.errors.lines();
+        let rows = lines.skip_while(|line| !line.starts_with("  processor  node"));
+        let rows = rows.take_while(|line| line.starts_with("  "));
+        let number = |row: &str| {
+            row.split_once("case.occ:")?
+                .1
+                .split(' ')
+                .next()?
+                .parse()
+                .ok()
+        };
+        rows.filter_map(number).collect()
     }
 
     fn blames(&self, line: u32) -> bool {

@@ -133,6 +133,20 @@ PAR
 }
 
 #[test]
+fn an_extended_input_of_several_outputs_is_not_proven() {
+    let source = "\
+CHAN OF ANY c:
+PAR
+  SEQ i = 0 FOR 2
+    c ! \"ab\"
+  [4]BYTE b:
+  c ?? b
+    SKIP
+";
+    verify_source(source, &[], 6, &["not proven", "test.occ:6"]);
+}
+
+#[test]
 fn the_keyboard_gives_the_input_file() {
     let folder = Folder::new();
     let source = "BYTE key:\nSEQ\n  keyboard ? key\n  ASSERT (key <> 'q')";
@@ -163,6 +177,7 @@ fn hold_to_the_reference(seeds: Range<u64>) {
         binary: Path::new(binary()),
         folder: folder.path(),
         shrinking: Duration::from_secs(20),
+        is_brief: false,
     };
     let mut tally = Tally::default();
     with_deep_stack(|| {
