@@ -87,7 +87,7 @@ impl Findings {
             let outcome = match obligation.question {
                 Question::Sharing(sharing) => {
                     obligation.reach.try_each(environment, |environment, _| {
-                        sharing.check(program, environment)
+                        sharing.check(program, environment, &mut self.overlaps)
                     })
                 }
                 Question::Wiring(wiring) => {

@@ -6,7 +6,8 @@
 //!
 //! At a `PAR` (`parallel`), algebra (`disjoint`) shows most pairs of accesses to be distinct. The
 //! rest become an `obligation`. Once the calls have fixed its parameters, that is checked by going
-//! through the indices (`environment`, `bounds`) and sorting the elements (`sweep`).
+//! through the indices (`environment`, `bounds`) and sorting the elements (`sweep`). Subscripts that
+//! only a run knows are compared then, if they are `fixed` during the `PAR`.
 //!
 //! An abbreviation (`scope`) or a call holds a lock on its element, which every access in its scope
 //! must respect (`alias`, `ends`), if need be by a check at run time (`overlap`).
@@ -24,6 +25,7 @@ mod call;
 mod disjoint;
 mod ends;
 pub(crate) mod environment;
+mod fixed;
 mod function;
 pub(crate) mod location;
 pub(crate) mod obligation;

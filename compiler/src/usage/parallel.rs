@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 
 use super::access::{Access, Binder, Mode, Step, Terms, free_symbols};
 use super::environment::Environment;
+use super::fixed::Branches;
 use super::obligation::{Question, Refusal};
+use super::overlap::{OverlapCheck, OverlapChecks};
 use super::sweep::{Claims, Clash};
 use super::term::Symbol;
 use super::uses::Uses;
 use super::walk::Walker;
-use crate::tree::{Name, NameId, Par, Program, Type, Visitor};
+use crate::tree::{Element, Name, NameId, Par, Program, Type, Visitor};
 use crate::{Diagnostic, Span};
 
 /// Comparing more accesses than this in pairs would take longer than sorting them.
@@ -22,10 +24,13 @@ pub(crate) struct Sharing {
     replicator: Option<Binder>,
     /// Each with the position of its branch.
     accesses: Vec<(usize, Access)>,
+    /// What a run could test instead, if the subscripts turn out not to be known.
+    comparisons: Option<Vec<(Element, OverlapCheck)>>,
 }
 
 impl<'p> Walker<'p> {
     pub(super) fn parallel(&mut self, par: &'p Par, span: Span) {
+        let started = self.tick();
         let replicator = par
             .replicator
             .as_ref()
@@ -57,6 +62,11 @@ impl<'p> Walker<'p> {
                         name,
                         replicator: replicator.clone(),
                         accesses,
+                        comparisons: None,
+                    },
+                    &Branches {
+                        started,
+                        uses: &branches,
                     },
                     span,
                 );
@@ -71,14 +81,17 @@ impl<'p> Walker<'p> {
         self.uses.merge(all);
     }
 
-    fn check_sharing(&mut self, mut sharing: Sharing, span: Span) {
+    fn check_sharing(&mut self, mut sharing: Sharing, branches: &Branches<'_>, span: Span) {
         let certain = sharing.drop_disjoint(&self.environment);
         if sharing.accesses.is_empty() {
             return;
         }
+        if !certain && sharing.replicator.is_none() {
+            sharing.comparisons = self.comparisons(sharing.name, &sharing.accesses, branches);
+        }
         let symbols = sharing.symbols();
         if certain || symbols.is_empty() {
-            let verdict = sharing.check(self.program, &mut self.environment);
+            let verdict = sharing.check(self.program, &mut self.environment, &mut self.overlaps);
             self.errors
                 .extend(verdict.err().map(|refusal| refusal.at(span)));
         } else {
@@ -175,6 +188,7 @@ impl Sharing {
         &self,
         program: &Program,
         environment: &mut Environment,
+        overlaps: &mut OverlapChecks,
     ) -> Result<(), Refusal> {
         let rank = self
             .accesses
@@ -218,6 +232,14 @@ impl Sharing {
         }
         if clash.is_none() {
             clash = claims.clash(environment)?;
+        }
+        if let Some((clash, comparisons)) = clash.as_ref().zip(self.comparisons.as_ref())
+            && clash.claims.iter().any(|claim| !claim.exact)
+        {
+            for (element, check) in comparisons {
+                overlaps.add(element, self.name, check.clone());
+            }
+            return Ok(());
         }
         let parties = if self.replicator.is_some() {
             "replicas"

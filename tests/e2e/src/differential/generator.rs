@@ -323,7 +323,12 @@ impl Script {
     fn network(&mut self, this: usize) {
         let size = self.writer.random.usize(2..=4);
         let keyword = self.writer.pick(&["ALT", "PRI ALT"]);
-        let text = match self.writer.random.u8(..3) {
+        let text = match self.writer.random.u8(..4) {
+            // Whether the two branches are distinct is known only at run time.
+            3 => format!(
+                "VAL INT row IS (h /\\ 3) + {}:\nPAR\n  a[row] := x\n  y := total ([a FOR 3])",
+                if self.writer.risk > 0 { 2 } else { 3 }
+            ),
             0 => format!(
                 "[{size} + 1]CHAN OF INT c:\nPAR\n  SEQ i = 0 FOR 3\n    c[0] ! x PLUS i\n  \
                  PAR i = 0 FOR {size}\n    relay (3, c[i], c[i + 1])\n  \
