@@ -7,9 +7,10 @@ use occrun_proto::bytecode::Network;
 
 use crate::ownership::Parts;
 use crate::placement::{self, NetworkBuilder, PlacedPar};
+use crate::sharing::SharedCode;
 use crate::tree::{ParId, Program, Protocol, Type};
 use crate::usage::obligation::Question;
-use crate::usage::{self, Findings, OverlapChecks, SharedCode};
+use crate::usage::{self, Findings, OverlapChecks};
 use crate::{Diagnostic, limits};
 
 /// What lowering needs to know of a program that obeys appendix E.

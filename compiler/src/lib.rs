@@ -40,6 +40,7 @@ mod ownership;
 mod parser;
 pub mod placement;
 mod session;
+mod sharing;
 mod source;
 mod stack;
 mod syntax;

@@ -15,8 +15,6 @@
 //! A `PLACED PAR` (`placed`) leaves a `template` for placement to expand.
 //!
 //! The walk keeps a `record` of the channel ends of each branch, for reports of deadlock.
-//!
-//! A walk of its own finds the code that can reach a name that is exempt from the rules (`shared`).
 
 pub(crate) mod access;
 mod alias;
@@ -34,7 +32,6 @@ pub(crate) mod parallel;
 mod placed;
 pub(crate) mod record;
 mod scope;
-mod shared;
 pub(crate) mod sweep;
 pub(crate) mod template;
 pub(crate) mod term;
@@ -44,5 +41,4 @@ mod visit;
 mod walk;
 
 pub use overlap::{OverlapCheck, OverlapChecks};
-pub(crate) use shared::SharedCode;
 pub(crate) use walk::{Findings, walk};
