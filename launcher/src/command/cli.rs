@@ -93,6 +93,10 @@ pub(super) enum Command {
     Build(Build),
     /// Prove that no schedule leads to deadlock or a run-time error, or show one that does
     Verify(Verify),
+    /// Format occam source
+    Fmt(Fmt),
+    /// Serve an editor on the standard streams, by the Language Server Protocol
+    Lsp(Lsp),
     /// Make a cluster key
     Keygen {
         /// The file to create, or - for standard output
@@ -252,6 +256,35 @@ pub(super) struct Verify {
     pub(super) no_reduction: bool,
     #[command(flatten)]
     pub(super) source: Source,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Fmt {
+    /// Files to rewrite, folders of them, or - to format standard input to standard output
+    #[arg(value_name = "PATH", default_value = "-", value_hint = ValueHint::AnyPath)]
+    pub(super) paths: Vec<PathBuf>,
+    /// Change nothing, list the files that are not formatted, and exit with 1 if there is one
+    #[arg(long)]
+    pub(super) check: bool,
+    /// occam1, draft, occam2.1, toolset or kroc [default: detected]
+    #[arg(long)]
+    pub(super) dialect: Option<occrun_compiler::Dialect>,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Lsp {
+    /// Define a name for the preprocessor, unless the editor's settings give `defines`
+    #[arg(short = 'D', value_name = "NAME[=VALUE]")]
+    pub(super) defines: Vec<String>,
+    /// Look in this folder for #INCLUDE and #USE, unless they give `includeDirs`
+    #[arg(short = 'I', value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub(super) include_dirs: Vec<PathBuf>,
+    /// occam1, draft, occam2.1, toolset or kroc [default: detected]
+    #[arg(long)]
+    pub(super) dialect: Option<occrun_compiler::Dialect>,
+    // Many clients pass this unasked.
+    #[arg(long, hide = true)]
+    stdio: bool,
 }
 
 // A program, and the cluster that it is compiled for.

@@ -4,6 +4,7 @@
 //! - `run`: a job on the standard streams (`stdio`, `terminal`), with its `progress`, its
 //!   `status_line`, its `ending`, and the files that `observing` writes.
 //! - `build`, `plan`, `verify`: the commands that stop short of running a program.
+//! - `fmt`, `lsp`: the formatter and the language server.
 //! - `daemon`, `init`, `status`: standing daemons.
 //! - `slurm_task`, `daemon_guard`: hidden commands that the library starts.
 //! - `exit`, `logging`, `signals`: what they all share.
@@ -15,8 +16,10 @@ mod daemon_guard;
 mod destination;
 mod ending;
 mod exit;
+mod fmt;
 mod init;
 mod logging;
+mod lsp;
 mod observing;
 mod plan;
 mod progress;
@@ -63,6 +66,8 @@ fn dispatch(command: Command, logging: &Logging) -> Result<(), Failure> {
         Command::Plan(arguments) => plan::show(&arguments),
         Command::Build(arguments) => build::build(&arguments),
         Command::Verify(arguments) => verify::verify(&arguments),
+        Command::Fmt(arguments) => fmt::fmt(&arguments),
+        Command::Lsp(arguments) => lsp::serve(arguments),
         Command::Keygen { output, if_missing } => daemon::keygen(&output, if_missing),
         Command::Daemon(arguments) => {
             init::supervise_if_first_process()?;

@@ -3,6 +3,7 @@
 mod admission;
 mod command_line;
 mod daemons;
+mod editor;
 mod examples;
 mod faults;
 mod formats;

@@ -3,7 +3,7 @@
 use super::{cargo, packages};
 
 /// Each crate of the product, and those of the workspace that it may name as dependencies.
-const MAY_USE: [(&str, &[&str]); 8] = [
+const MAY_USE: [(&str, &[&str]); 9] = [
     ("occrun-proto", &[]),
     ("occrun-compiler", &["proto"]),
     ("occrun-vm", &["proto"]),
@@ -11,12 +11,14 @@ const MAY_USE: [(&str, &[&str]); 8] = [
     ("occrun-node-daemon", &["proto", "vm", "coordination"]),
     ("occrun-report", &["proto", "compiler", "coordination"]),
     ("occrun-semantics", &["proto", "compiler"]),
+    ("occrun-editor", &["compiler"]),
     (
         "occrun",
         &[
             "proto",
             "compiler",
             "coordination",
+            "editor",
             "node-daemon",
             "report",
             "semantics",
@@ -65,7 +67,14 @@ fn assert_free_of(name: &str, banned: &[&str]) {
 
 #[test]
 fn the_pure_crates_have_no_network_runtime_or_code_generator() {
-    for name in ["proto", "compiler", "coordination", "report", "semantics"] {
+    for name in [
+        "proto",
+        "compiler",
+        "coordination",
+        "editor",
+        "report",
+        "semantics",
+    ] {
         let banned = ["occrun-vm", "tokio", "quinn", "cranelift"];
         assert_free_of(&format!("occrun-{name}"), &banned);
     }
