@@ -1,4 +1,4 @@
 -- The units in which a configuration gives a processor's memory.
 
-VAL INT K IS 1024 :
-VAL INT M IS K * K :
+VAL INT K IS 1024:
+VAL INT M IS K * K:

@@ -1,13 +1,13 @@
 -- The protocols of streamio.lib: a stream of keys, and one of text and commands for a screen.
 
-PROTOCOL KS IS INT :
+PROTOCOL KS IS INT:
 
 -- What a key stream ends with, and what the ks.read routines give for a bad number.
-VAL INT ft.terminated IS -8 :
-VAL INT ft.number.error IS -11 :
+VAL INT ft.terminated IS -8:
+VAL INT ft.number.error IS -11:
 
 -- The most bytes in one st.out.string.
-VAL INT st.max.string.size IS 256 :
+VAL INT st.max.string.size IS 256:
 
 PROTOCOL SS
   CASE
