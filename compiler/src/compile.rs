@@ -6,7 +6,7 @@ use occrun_proto::bytecode::{FunctionId, Program, SourceFile, VerifyError};
 
 use crate::emit::{Behaviour, Behaviours, emit};
 use crate::lower::{Lowered, lower};
-use crate::optimise::optimise;
+use crate::optimise::{Findings, optimise};
 use crate::{
     Analysis, Checked, Diagnostic, Failure, MessageFormat, Options, SourceMap, SourceProvider, tree,
 };
@@ -43,7 +43,7 @@ pub fn compile(
     crate::with_deep_stack(move || {
         let program = crate::analyse(&mut tree).and_then(|mut analysis| {
             warnings.append(&mut analysis.warnings);
-            generate(&tree, analysis, options)
+            generate(&tree, analysis, options, &mut warnings)
         });
         let sources = tree.sources;
         match program {
@@ -67,6 +67,7 @@ fn generate(
     tree: &tree::Program,
     analysis: Analysis,
     options: &Options,
+    warnings: &mut Vec<Diagnostic>,
 ) -> Result<Program, Vec<Diagnostic>> {
     let Lowered {
         procedures,
@@ -75,10 +76,16 @@ fn generate(
         spans,
         ownership,
     } = lower(tree, &analysis, options.error_mode)?;
+    let mut findings = Findings::default();
     let procedures = match options.unoptimised {
         true => procedures.into_iter().map(Some).collect(),
-        false => optimise(procedures, &image, &mut sites),
+        false => optimise(procedures, &image, &mut sites, &mut findings),
     };
+    warnings.extend(findings.skipped.iter().map(|function| {
+        let message =
+            "this is not optimised, as it has too many branches that assign too many variables";
+        Diagnostic::warning(spans[function.index()], message).help("split it into smaller routines")
+    }));
     let mut behaviours = Behaviours::default();
     for (procedure, id) in procedures.into_iter().zip(0..) {
         let Some(procedure) = procedure else {
@@ -101,6 +108,7 @@ fn generate(
         sites,
         files: files.collect(),
         ownership: Some(ownership),
+        remarks: findings.remarks,
     };
     match program.verify() {
         Ok(()) => Ok(program),

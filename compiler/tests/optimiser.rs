@@ -42,5 +42,27 @@ fn a_simple_loop_over_open_arrays_uses_vectors() {
   SEQ i = 0 FOR SIZE x
     y[i] := y[i] + (3.0 * x[i])";
     let code = listing(procedure, "[x FOR INT key], [y FROM INT key]");
-    assert!(code.contains("F64x2"), "{code}");
+    assert!(code.contains("Kernel"), "{code}");
+}
+
+#[test]
+fn a_small_record_is_kept_in_registers() {
+    let procedure = "DATA TYPE PAIR
+  RECORD
+    REAL64 re, im:
+:
+PAIR FUNCTION square (VAL PAIR z) IS [(z[re] * z[re]) - (z[im] * z[im]), 2.0 * (z[re] * z[im])]:
+PROC subject ([]REAL64 x)
+  PAIR z:
+  SEQ
+    z := [x[0], x[1]]
+    WHILE z[re] < 100.0
+      z := square (z)
+    x[0] := z[im]";
+    let code = listing(procedure, "x");
+    let subject = code
+        .split("\nf")
+        .find(|function| function.contains("Multiply"));
+    let loads = subject.unwrap().matches("F64 = Load").count();
+    assert!(loads == 2 || loads == 4, "two for each call:\n{code}");
 }

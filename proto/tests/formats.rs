@@ -47,6 +47,10 @@ fn registry() -> Registry {
         BinaryOp CaptureKind Channels CheckedOp Comparison ConsoleChannel Conversion Direction
         ErrorMode FaultKind Instruction Intrinsic Operator Start Term Terminator Type UnaryOp Program
     }
+    tracer
+        .trace_simple_type::<code::kernel::Operation>()
+        .unwrap();
+    tracer.trace_simple_type::<code::kernel::Rule>().unwrap();
     tracer.registry().expect("each enum is in the list above")
 }
 
@@ -199,7 +203,7 @@ fn whatever_is_stored_is_in_the_schema_of_this_version() {
 
 /// Whether a line of the schema is of an instruction that version 1 lacks.
 fn is_new_in_version_2(line: &str) -> bool {
-    let names = ["Settle", "IsLink", "Expect"];
+    let names = ["Settle", "IsLink", "Expect", "Kernel"];
     (names.iter()).any(|name| line.starts_with(&format!("Instruction::{name}")))
 }
 

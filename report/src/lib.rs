@@ -7,6 +7,7 @@
 //! - What was measured: a [`record`] of a [`subject`], with each node's `clock` put on the launcher's.
 //! - What follows from a record: its [`stats`], and a [`timeline`] of its events.
 //! - Showing those: [`status`], [`page`], [`perfetto`] and [`drawing`].
+//! - What the optimiser made of a program's [`loops`].
 //! - Mappings: the tables of a [`plan`], and a [`proposal`] from statistics.
 //! - Formatting: [`table`] and [`words`].
 
@@ -16,6 +17,7 @@ mod clock;
 pub mod deadlock;
 pub mod drawing;
 pub mod explain;
+pub mod loops;
 pub mod outcome;
 pub mod page;
 pub mod perfetto;

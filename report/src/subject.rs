@@ -140,7 +140,7 @@ pub struct Subject {
     pub(crate) links: Vec<Route>,
     /// The positions of the links from one party to another.
     between: HashMap<(Party, Party), Vec<usize>>,
-    compiled: Option<(Program, Explainer)>,
+    pub(crate) compiled: Option<(Program, Explainer)>,
 }
 
 impl Subject {

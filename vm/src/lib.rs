@@ -22,6 +22,7 @@ mod channel;
 mod context;
 mod frame;
 mod inbox;
+mod kernel;
 mod level;
 mod native;
 mod pool;

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use occrun_proto::bytecode::Instruction;
+use occrun_proto::bytecode::{FunctionId, Instruction};
 
 use crate::ir::{Construct, Label, Shape, Statement};
 
@@ -49,6 +49,11 @@ pub(super) enum Polls {
 impl Behaviours {
     pub(crate) fn push(&mut self, behaviour: Behaviour) {
         self.0.push(behaviour);
+    }
+
+    /// Whether a call takes so long that it polls first. Calls can take any time with no loop.
+    pub(super) fn is_long(&self, callee: FunctionId) -> bool {
+        self.0[callee.index()].work > BATCH_STATEMENTS
     }
 
     /// Whether the process may be suspended in this instruction, with its registers in its frame.
@@ -102,13 +107,24 @@ impl PollAnalysis<'_> {
 
     fn statement(&mut self, statement: &Statement) -> Behaviour {
         match statement {
-            Statement::Do(Instruction::Call { function, .. }) => self.callees.0[function.index()],
+            &Statement::Do(Instruction::Call { function, .. }) => {
+                let callee = self.callees.0[function.index()];
+                let work = if self.callees.is_long(function) {
+                    1
+                } else {
+                    callee.work
+                };
+                Behaviour { work, ..callee }
+            }
             Statement::Do(instruction) => {
-                let bulk = matches!(
-                    instruction,
-                    Instruction::Move { .. } | Instruction::Fill { .. }
-                );
-                let work = if bulk { UNPOLLED_STATEMENTS } else { 1 };
+                let work = match instruction {
+                    Instruction::Move { .. } | Instruction::Fill { .. } => UNPOLLED_STATEMENTS,
+                    // A vector does several trips, and a step is less than a statement.
+                    Instruction::Kernel { kernel, .. } => {
+                        u64::from(kernel.most_trips) * kernel.steps.len() as u64 / 8 + 1
+                    }
+                    _ => 1,
+                };
                 Behaviour {
                     blocks: self.callees.blocks(instruction),
                     work,

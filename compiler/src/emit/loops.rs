@@ -19,7 +19,7 @@ impl Emitter<'_> {
     }
 
     /// Goes on in a new block that polls.
-    fn poll(&mut self, site: SiteId) {
+    pub(super) fn poll(&mut self, site: SiteId) {
         let block = self.block();
         self.continue_in(block);
         self.function.blocks[block.index()].poll = Some(site);
@@ -104,9 +104,7 @@ impl Emitter<'_> {
         let wide = !behaviour.blocks;
         let ty = if wide { Type::I64 } else { Type::I32 };
         let [start, count] = [counter.start, counter.count].map(|n| self.graph.resize(ty, n));
-        let span = (self.graph).with_int(BinaryOp::Multiply, count, counter.stride);
-        let end = self.graph.add(start, span);
-        let stride = self.graph.int(ty, counter.stride);
+        let (end, one) = (self.graph.add(start, count), self.graph.int(ty, 1));
         let latch = self.loop_target(construct).block;
         let (preheader, head, exit) = (self.block(), self.block(), self.block());
         let (index, from) = (self.register(ty), self.value(start));
@@ -122,8 +120,8 @@ impl Emitter<'_> {
         self.anchor(end);
         let batch = match behaviour.polls {
             Polls::InBatches(trips) => {
-                let (end, length) = (self.value(end), trips as i64 * counter.stride);
-                let (block, stop) = self.start_batch(index, end, length);
+                let end = self.value(end);
+                let (block, stop) = self.start_batch(index, end, trips as i64);
                 Some((block, stop, end))
             }
             _ => None,
@@ -146,8 +144,8 @@ impl Emitter<'_> {
             true => Comparison::Less,
             false => Comparison::NotEqual,
         };
-        let stride = self.value(stride);
-        self.add(index, index, stride);
+        let one = self.value(one);
+        self.add(index, index, one);
         let (mut again, end) = (head, batch.map_or_else(|| self.value(end), |batch| batch.2));
         if let Some((batch, stop, _)) = batch {
             let (more, between) = (self.compare(op, index, stop), self.block());

@@ -16,6 +16,10 @@ use crate::ir::{Construct, Graph, Label, Procedure, Shape, Statement, Value};
 use behaviour::LoopBehaviour;
 use values::Schedule;
 
+/// Straight code goes on in a new block after this many instructions. The VM compiles a large
+/// function in pieces, and cuts it only between blocks.
+const LONG_BLOCK: usize = 500;
+
 /// Makes a function of a procedure. `callees` covers every procedure that it calls.
 pub(crate) fn emit(procedure: Procedure, callees: &Behaviours) -> (Function, Behaviour) {
     let (behaviour, loops) = behaviour::analyse(&procedure.code, callees);
@@ -78,13 +82,7 @@ struct Emitter<'a> {
 
 /// Whether control goes through a region to its failure, with no branch on the way.
 fn always_fails(region: &[Statement]) -> bool {
-    let is_straight = |statement: &Statement| match statement {
-        Statement::Construct(inner) => {
-            let mut regions = inner.body.iter().flat_map(Statement::regions);
-            matches!(inner.shape, Shape::For(..)) && regions.next().is_none()
-        }
-        _ => statement.regions().next().is_none(),
-    };
+    let is_straight = |statement: &Statement| statement.regions().next().is_none();
     matches!(region.last(), Some(Statement::Fail(_))) && region.iter().all(is_straight)
 }
 
@@ -201,6 +199,18 @@ impl Emitter<'_> {
     }
 
     fn instruction(&mut self, mut instruction: Instruction) {
+        if let Instruction::Call { function, site, .. } = instruction
+            && self.callees.is_long(function)
+        {
+            self.poll(self.loop_sites.last().copied().unwrap_or(site));
+        } else if self.function.blocks[self.current.index()]
+            .instructions
+            .len()
+            > LONG_BLOCK
+        {
+            let block = self.block();
+            self.continue_in(block);
+        }
         if let Instruction::Load {
             address, offset, ..
         }

@@ -267,8 +267,12 @@ impl Emitter<'_> {
     ) -> Instruction {
         use Instruction as I;
         let (base, offset) = self.graph.split_offset(value);
-        let offset = offset as u64;
-        if self.graph.op(base) == Op::Locals && offset <= self.function.locals {
+        let local = match self.graph.op(base) {
+            Op::Locals => Some(offset as u64),
+            Op::Object { offset: start, .. } => start.checked_add_signed(offset),
+            _ => None,
+        };
+        if let Some(offset) = local.filter(|&offset| offset <= self.function.locals) {
             return I::Local { to, offset };
         }
         if let Op::Steady(address) = self.graph.op(value) {
@@ -312,7 +316,7 @@ impl Emitter<'_> {
                 otherwise,
             },
             Op::Convert(op, from) => I::Convert { op, to, from },
-            Op::Pinned | Op::Locals | Op::Steady(_) => {
+            Op::Pinned | Op::Locals | Op::Object { .. } | Op::Steady(_) => {
                 unreachable!(
                     "{value} of `{}` is used outside its region",
                     self.function.name

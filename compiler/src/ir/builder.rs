@@ -183,18 +183,30 @@ impl Builder {
                 bytes,
             });
         };
-        let mut pieces = Vec::new();
-        let mut done = 0;
+        let (mut pieces, mut done) = (Vec::new(), 0);
         for ty in [Type::I64, Type::I32, Type::I16, Type::I8] {
             while done + i64::from(ty.bytes()) <= length {
-                let from = self.offset(source, done);
-                pieces.push((self.offset(destination, done), self.load(ty, from)));
+                pieces.push((ty, done));
                 done += i64::from(ty.bytes());
             }
         }
-        pieces
-            .into_iter()
-            .for_each(|(to, piece)| self.store(to, piece));
+        self.copy_pieces(destination, source, pieces.into_iter());
+    }
+
+    /// Copies the scalars of these types at these offsets. It loads them all before it stores any.
+    pub(crate) fn copy_pieces(
+        &mut self,
+        destination: Value,
+        source: Value,
+        pieces: impl Iterator<Item = (Type, i64)>,
+    ) {
+        let load = |(ty, offset)| {
+            let from = self.offset(source, offset);
+            (self.offset(destination, offset), self.load(ty, from))
+        };
+        for (to, piece) in pieces.map(load).collect::<Vec<_>>() {
+            self.store(to, piece);
+        }
     }
 
     /// A variable for the rest of this region.

@@ -56,7 +56,6 @@ impl Graph {
     /// A simpler value that equals the operation, if there is one.
     pub(super) fn fold(&mut self, ty: Type, op: Op) -> Option<Value> {
         match op {
-            _ if ty.is_vector() => None,
             Op::Unary(op, a) => self.fold_unary(ty, op, a),
             Op::Binary(op, a, b) if ty.is_real() => self.fold_real(ty, op, a, b),
             Op::Binary(op, a, b) => self.fold_integer(ty, op, a, b),
@@ -224,17 +223,8 @@ impl Graph {
     }
 
     fn opposite(&mut self, op: Comparison, a: Value, b: Value) -> Option<Value> {
-        use Comparison as C;
-        let op = match op {
-            C::Equal => C::NotEqual,
-            C::NotEqual => C::Equal,
-            _ if self.ty(a).is_real() => return None,
-            C::Less => C::LessOrEqual,
-            C::LessOrEqual => C::Less,
-            C::LessUnsigned => C::LessOrEqualUnsigned,
-            C::LessOrEqualUnsigned => C::LessUnsigned,
-        };
-        Some(self.compare(op, b, a))
+        let is_equality = matches!(op, Comparison::Equal | Comparison::NotEqual);
+        (is_equality || !self.ty(a).is_real()).then(|| self.compare(op.opposite(), b, a))
     }
 
     fn fold_conversion(&mut self, to: Type, op: Conversion, a: Value) -> Option<Value> {

@@ -17,6 +17,12 @@ pub(crate) enum Op {
     Const(i64),
     /// The address of the locals.
     Locals,
+    /// The address of a small record or array among the locals. Nothing reaches it but through
+    /// this, and the number tells it from others that overlay it.
+    Object {
+        offset: u64,
+        number: u32,
+    },
     /// The address of the parent's locals.
     Outer,
     Constant(ConstantId),
@@ -36,7 +42,8 @@ impl Op {
     /// The same operation on other operands.
     pub(crate) fn map(self, mut f: impl FnMut(Value) -> Value) -> Op {
         match self {
-            Op::Pinned | Op::Const(_) | Op::Locals | Op::Outer | Op::Constant(_) => self,
+            Op::Pinned | Op::Const(_) | Op::Constant(_) => self,
+            Op::Locals | Op::Object { .. } | Op::Outer => self,
             Op::Steady(a) => Op::Steady(f(a)),
             Op::Unary(op, a) => Op::Unary(op, f(a)),
             Op::Convert(op, a) => Op::Convert(op, f(a)),

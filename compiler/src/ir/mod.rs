@@ -122,8 +122,6 @@ pub(crate) struct Counter {
     pub(crate) index: Value,
     pub(crate) start: Value,
     pub(crate) count: Value,
-    /// Positive.
-    pub(crate) stride: i64,
 }
 
 /// A value that jumps hand to a construct. A block has only the result.

@@ -176,7 +176,7 @@ impl Lowering<'_> {
                 results.push(self.code.pinned(scalar));
                 Storage::Value(results[results.len() - 1])
             } else {
-                arguments.push(self.allocate(ty.size().unwrap_or(0).into()));
+                arguments.push(self.allocate_data(ty));
                 Storage::Memory(arguments[arguments.len() - 1])
             };
             operands.push((self.place(storage, ty), ty.clone()));

@@ -2,6 +2,7 @@
 
 use occrun_proto::bytecode::{BinaryOp, Comparison, FaultKind, Type};
 
+use super::aggregate::leaves;
 use super::workspace::WORD;
 use super::{Lowering, scalar_type};
 use crate::ir::{Value, Variable};
@@ -206,7 +207,10 @@ impl Lowering<'_> {
         }
         let bytes = self.bytes(&lengths, ty);
         let stride = self.code.as_int(bytes).unwrap_or(0);
-        let start = self.allocate((stride as u64).saturating_mul(parts.len() as u64));
+        let start = match leaves(ty) {
+            Some(_) => self.allocate_data(ty),
+            None => self.allocate((stride as u64).saturating_mul(parts.len() as u64)),
+        };
         for ((part, span), position) in parts.iter().zip(0..) {
             let address = self.code.offset(start, stride.wrapping_mul(position));
             let slot = Place {
@@ -285,7 +289,10 @@ impl Lowering<'_> {
             .collect();
         let bytes = self.bytes(&lengths, ty);
         let (destination, source) = (self.address(target), self.address(source));
-        self.code.copy(destination, source, bytes);
+        match leaves(ty) {
+            Some(leaves) => self.copy_leaves(destination, source, &leaves),
+            None => self.code.copy(destination, source, bytes),
+        }
     }
 
     /// The address of data, or of a table of channels. A scalar that has none is copied to a

@@ -69,14 +69,14 @@ impl Lowering<'_> {
                 self.place(Storage::Memory(address), ty)
             }
             (ExpressionKind::Table(items), tree::Type::Record(record)) => {
-                let start = self.allocate(record.size.into());
+                let start = self.allocate_data(&expression.ty);
                 let used: u32 = record
                     .fields
                     .iter()
                     .filter_map(|field| field.ty.size())
                     .sum();
                 if used < record.size {
-                    self.clear(start, record.size.into());
+                    self.clear_padding(start, &expression.ty);
                 }
                 for (item, field) in items.iter().zip(&record.fields) {
                     let address = self.code.offset(start, field.offset.into());

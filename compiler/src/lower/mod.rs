@@ -4,6 +4,7 @@
 //! all the procedures that it calls or starts.
 
 mod acceptance;
+mod aggregate;
 mod alternation;
 mod arithmetic;
 mod call;
@@ -74,6 +75,7 @@ pub(crate) fn lower(
         functions: HashMap::new(),
         site_ids: HashMap::new(),
         constant_ids: BTreeMap::new(),
+        objects: 0,
         routine: "",
         routine_id: None,
         starts: Vec::new(),
@@ -103,6 +105,8 @@ struct Lowering<'a> {
     site_ids: HashMap<Span, SiteId>,
     /// By the address of their bytes in the tree, so that a large table is never compared.
     constant_ids: BTreeMap<*const u8, ConstantId>,
+    /// How many small records and arrays have been allocated.
+    objects: u32,
     /// The name and the id of the routine that is being lowered. The main process has neither.
     routine: &'a str,
     routine_id: Option<RoutineId>,

@@ -3,6 +3,7 @@
 use occrun_proto::bytecode::{BinaryOp, Comparison, FaultKind, Type};
 
 use super::Lowering;
+use super::aggregate::leaves;
 use super::element::{Place, Storage, unit};
 use crate::ir::{Counter, Label, Shape, Statement, Trips, Value};
 use crate::tree::{
@@ -135,7 +136,10 @@ impl Lowering<'_> {
             );
             return source.clone();
         };
-        let address = self.allocate(u64::from(room).max(unit(ty)));
+        let address = match leaves(ty) {
+            Some(_) => self.allocate_data(ty),
+            None => self.allocate(u64::from(room).max(unit(ty))),
+        };
         let copy = Place {
             storage: Storage::Memory(address),
             lengths: source.lengths.clone(),
@@ -281,7 +285,6 @@ impl Lowering<'_> {
                 index,
                 start,
                 count,
-                stride: 1,
             },
         ));
     }

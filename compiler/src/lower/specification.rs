@@ -50,7 +50,7 @@ impl Lowering<'_> {
                 let zero = self.code.int(scalar, 0);
                 Storage::Variable(self.code.variable(zero))
             }
-            _ => Storage::Memory(self.allocate(ty.size().unwrap_or(0).into())),
+            _ => Storage::Memory(self.allocate_data(ty)),
         };
         self.place(storage, ty)
     }

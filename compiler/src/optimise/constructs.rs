@@ -3,11 +3,12 @@
 //! This is the conversion to SSA form. What a construct "hands on" is its results, always in one
 //! order: the values that its jumps carried before this pass, then the variables that it assigns.
 
-use occrun_proto::bytecode::{CheckedOp, Type};
+use occrun_proto::bytecode::{CheckedOp, Comparison, Type};
 
 use super::inline::FULL;
 use super::linear::Linear;
 use super::rewrite::{Rewriter, Stage};
+use super::vector::Obstacle;
 use crate::interval::Interval;
 use crate::ir::{
     Carried, Construct, Counter, Label, Op, Region, Shape, Statement, Trips, Value, Variable,
@@ -156,7 +157,8 @@ impl<'a> Rewriter<'a> {
     /// If all the jumps to a block come from its last branches, and carry integers that are cheap
     /// to compute, takes those branches out of it and gives the choices.
     fn select(&mut self, block: &mut Construct, target: &Target) -> Option<Vec<Value>> {
-        let is_pure = |statement: &Statement| matches!(statement, Statement::Let(_));
+        let is_pure =
+            |statement: &Statement| matches!(statement, Statement::Let(_) | Statement::Assume(_));
         let (last, earlier) = target.arrivals.split_last()?;
         let (mut kept, mut size) = (block.body.len() - 1, 0);
         let mut conditions = Vec::new();
@@ -165,11 +167,15 @@ impl<'a> Rewriter<'a> {
             size += 1;
             match &block.body[kept] {
                 Statement::Let(_) => {}
+                Statement::Assume(_) => size -= 1,
                 Statement::If { condition, then } => match &then[..] {
                     [lets @ .., Statement::Jump { label, .. }]
                         if *label == block.label && lets.iter().all(is_pure) =>
                     {
-                        size += lets.len();
+                        size += lets
+                            .iter()
+                            .filter(|it| matches!(it, Statement::Let(_)))
+                            .count();
                         conditions.push(*condition);
                     }
                     _ => return None,
@@ -188,8 +194,18 @@ impl<'a> Rewriter<'a> {
                 chosen = self.code.select(condition, arrival[position].0, chosen);
             }
             let bounds = target.bounds(position)?;
-            self.facts.narrow(&self.code, chosen, bounds);
             block.body.push(Statement::Let(chosen));
+            // The branches knew more than the choice shows, and the next rewriting needs that too.
+            if !self.interval(chosen).is_within(bounds) {
+                let ty = self.code.ty(chosen);
+                let [least, most] =
+                    [bounds.least, bounds.most].map(|it| self.code.int(ty, it as i64));
+                for (low, high) in [(least, chosen), (chosen, most)] {
+                    let holds = self.code.compare(Comparison::LessOrEqual, low, high);
+                    block.body.push(Statement::Assume(holds));
+                }
+            }
+            self.facts.narrow(&self.code, chosen, bounds);
             Some(chosen)
         };
         last.iter().enumerate().map(choose).collect()
@@ -212,6 +228,9 @@ impl<'a> Rewriter<'a> {
                     && self.size <= FULL
         };
         if let Some(count) = self.code.as_int(counter.count).filter(is_short) {
+            if count > 0 {
+                self.remarks.push(Obstacle::Unrolled.at(trips.site));
+            }
             for trip in 0..count {
                 if self.code.is_reachable() {
                     values = self.unrolled_trip(old, counter, trip, &values);

@@ -13,6 +13,8 @@ use crate::ir::{Procedure, Value};
 const TINY: usize = 8;
 /// The size of routine that is expanded inside a loop.
 const SMALL: usize = 60;
+/// The same for one that only computes, and so may leave the loop fit for vectors.
+const MEDIUM: usize = 150;
 /// The size that is expanded if the source asks, or if there is only one call.
 const LARGE: usize = 300;
 /// Nothing but tiny routines is added to a procedure of this size.
@@ -82,6 +84,7 @@ impl<'a> Rewriter<'a> {
         let limit = match () {
             () if self.size > FULL => TINY,
             () if procedure.inline || callee.calls == 1 && !is_kernel => LARGE,
+            () if self.depth > 0 && extent.is_straight() => MEDIUM,
             () if self.depth > 0 || !extent.loops && callee.calls < 4 => SMALL,
             () => TINY,
         };

@@ -39,10 +39,15 @@ fn shows(graph: &Graph, whole: Value, part: Value, depth: u32) -> bool {
     }
 }
 
-/// A zero if all these reals or vectors, of one type, are finite, and else not a number.
-pub(super) fn zero_if_finite(graph: &mut Graph, values: &[Value]) -> Option<Value> {
+/// A zero if all these reals, of one type, are finite, and else not a number. Those of `tested` are
+/// tested elsewhere, and if that leaves nothing to test it gives nothing.
+pub(super) fn zero_if_finite(
+    graph: &mut Graph,
+    values: &[Value],
+    tested: &[Value],
+) -> Option<Value> {
     let is_shown = |part: &Value| {
-        let mut others = values.iter().filter(|&whole| whole != part);
+        let mut others = values.iter().filter(|&whole| whole != part).chain(tested);
         others.any(|&whole| shows(graph, whole, *part, DEPTH))
     };
     let roots: Vec<Value> = values.iter().copied().filter(|v| !is_shown(v)).collect();
@@ -81,7 +86,7 @@ pub(super) fn merge_checks(graph: &mut Graph, region: &mut Region, private: bool
 
 fn flush(graph: &mut Graph, pending: &mut Vec<Fault>, region: &mut Region) {
     let values: Vec<Value> = pending.iter().map(|fault| fault.values[0]).collect();
-    let (Some(last), Some(zero)) = (pending.pop(), zero_if_finite(graph, &values)) else {
+    let (Some(last), Some(zero)) = (pending.pop(), zero_if_finite(graph, &values, &[])) else {
         return;
     };
     let ok = graph.is_number(zero);

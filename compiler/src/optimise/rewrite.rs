@@ -2,7 +2,9 @@
 
 use std::collections::HashMap;
 
-use occrun_proto::bytecode::{BinaryOp, CheckedOp, Fault, Instruction, Site, SiteId, Type};
+use occrun_proto::bytecode::{
+    BinaryOp, CheckedOp, Conversion, Fault, Instruction, Remark, Site, SiteId, Type,
+};
 
 use super::constructs::Target;
 use super::facts::Facts;
@@ -37,6 +39,7 @@ pub(super) struct Rewriter<'a> {
     pub(super) code: Builder,
     pub(super) facts: Facts,
     pub(super) sites: &'a mut Vec<Site>,
+    pub(super) remarks: &'a mut Vec<Remark>,
     pub(super) hoisting: Option<Hoisting>,
     /// How many loops are around this point.
     pub(super) depth: u32,
@@ -50,6 +53,7 @@ pub(super) fn rewrite<'a>(
     outline: &'a Outline,
     stage: Stage<'a>,
     sites: &'a mut Vec<Site>,
+    remarks: &'a mut Vec<Remark>,
 ) -> Procedure {
     let mut rewriter = Rewriter {
         stage,
@@ -57,6 +61,7 @@ pub(super) fn rewrite<'a>(
         code: Builder::default(),
         facts: Facts::default(),
         sites,
+        remarks,
         hoisting: None,
         depth: 0,
         size: outline.whole.size,
@@ -119,11 +124,13 @@ impl<'a> Rewriter<'a> {
             return new;
         }
         let graph = &self.source.procedure.graph;
+        let locals = self.source.inlined.as_ref().map_or(0, |call| call.locals);
         let new = match graph.op(old) {
             Op::Pinned => unreachable!("{old} is used outside its region"),
-            Op::Locals => {
-                let inlined = self.source.inlined.as_ref();
-                self.code.local(inlined.map_or(0, |call| call.locals))
+            Op::Locals => self.code.local(locals),
+            Op::Object { offset, number } => {
+                let offset = locals + offset;
+                self.code.make(Type::ADDRESS, Op::Object { offset, number })
             }
             op => {
                 let op = op.map(|operand| self.value(operand));
@@ -222,7 +229,15 @@ impl<'a> Rewriter<'a> {
                     self.code.assume(condition);
                 }
             }
-            Statement::Get { to, variable } => self.bind(*to, self.variable(*variable)),
+            Statement::Get { to, variable } => {
+                // A part of a record may be read as another type than it was stored as.
+                let (ty, value) = (
+                    self.source.procedure.graph.ty(*to),
+                    self.variable(*variable),
+                );
+                let value = self.code.convert(Conversion::Bits, ty, value);
+                self.bind(*to, value);
+            }
             Statement::Set { variable, value } => {
                 let value = self.value(*value);
                 self.code.anchor(value);

@@ -6,7 +6,15 @@ use super::exit::{Failure, print};
 use super::{cli, target};
 use crate::Program;
 
-pub(super) fn check(flags: &cli::Target) -> Result<Program, Failure> {
+pub(super) fn check(flags: &cli::Check) -> Result<(), Failure> {
+    let program = compile(&flags.target)?;
+    if flags.explain_loops {
+        print(occrun_report::loops::explain(program.bytecode()))?;
+    }
+    Ok(())
+}
+
+fn compile(flags: &cli::Target) -> Result<Program, Failure> {
     let cluster = target::cluster(&flags.cluster)?;
     let source = target::source(&flags.source)?;
     target::compile(&source, &cluster, target::message_format(&flags.source))
@@ -16,7 +24,7 @@ pub(super) fn build(flags: &cli::Build) -> Result<(), Failure> {
     let source = flags.target.source.path();
     let default = Path::new(source.file_name().unwrap_or_default()).with_extension("ocb");
     let output = flags.output.clone().or((!flags.listing).then_some(default));
-    let program = check(&flags.target)?;
+    let program = compile(&flags.target)?;
     if let Some(output) = output {
         let name = output.display();
         if output

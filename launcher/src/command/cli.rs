@@ -86,7 +86,7 @@ pub(super) enum Command {
     /// Run a program (the default)
     Run(Box<Run>),
     /// Compile a program and report its errors, without running it
-    Check(Target),
+    Check(Check),
     /// Show the processors, their nodes, the links and each image's size
     Plan(Plan),
     /// Write a compiled program, which runs wherever its source would
@@ -294,6 +294,15 @@ pub(super) struct Target {
     pub(super) source: Source,
     #[command(flatten)]
     pub(super) cluster: Cluster,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Check {
+    #[command(flatten)]
+    pub(super) target: Target,
+    /// Say of each innermost loop whether it runs in vectors, and if not, why
+    #[arg(long)]
+    pub(super) explain_loops: bool,
 }
 
 #[derive(Debug, Args)]

@@ -62,7 +62,7 @@ fn dispatch(command: Command, logging: &Logging) -> Result<(), Failure> {
     say(&warnings);
     match command {
         Command::Run(arguments) => block_on(run::run(*arguments, exporter))?,
-        Command::Check(arguments) => build::check(&arguments).map(drop),
+        Command::Check(arguments) => build::check(&arguments),
         Command::Plan(arguments) => plan::show(&arguments),
         Command::Build(arguments) => build::build(&arguments),
         Command::Verify(arguments) => verify::verify(&arguments),

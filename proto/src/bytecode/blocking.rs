@@ -62,6 +62,7 @@ impl Instruction {
             | I::Outer { .. }
             | I::Constant { .. }
             | I::Intrinsic { .. }
+            | I::Kernel { .. }
             | I::Ready { .. }
             | I::IsLink { .. }
             | I::Expect { .. }

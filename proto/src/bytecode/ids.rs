@@ -22,6 +22,8 @@ ids! {
     Reg,
     /// A block of a function.
     BlockId,
+    /// A step of a kernel.
+    StepId,
     /// A function of a program.
     FunctionId,
     /// A run of constant bytes of a program.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{ConstantId, Fault, FunctionId, Intrinsic, PlacedParId, Reg, SiteId};
+use super::{ConstantId, Fault, FunctionId, Intrinsic, Kernel, PlacedParId, Reg, SiteId};
 
 /// One step of a block. `to` is always the register that is set.
 ///
@@ -94,6 +94,12 @@ pub enum Instruction {
         op: Intrinsic,
         to: Reg,
         arguments: Vec<Reg>,
+    },
+    /// Does the first trips of a loop in vectors, as many as the first result says.
+    Kernel {
+        kernel: Box<Kernel>,
+        arguments: Vec<Reg>,
+        results: Vec<Reg>,
     },
     /// Outputs a scalar as a word. `more` says that another item of the same message follows.
     Output {
@@ -279,6 +285,21 @@ pub enum Comparison {
     LessOrEqualUnsigned,
 }
 
+impl Comparison {
+    /// The comparison of two integers, the other way round, that holds when this does not.
+    pub fn opposite(self) -> Comparison {
+        use Comparison as C;
+        match self {
+            C::Equal => C::NotEqual,
+            C::NotEqual => C::Equal,
+            C::Less => C::LessOrEqual,
+            C::LessOrEqual => C::Less,
+            C::LessUnsigned => C::LessOrEqualUnsigned,
+            C::LessOrEqualUnsigned => C::LessUnsigned,
+        }
+    }
+}
+
 /// A change of type that cannot fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Conversion {
@@ -370,9 +391,9 @@ macro_rules! for_each_read {
                 ok,
                 fault: Fault { values, .. },
             } => std::iter::once(ok).chain(values).for_each($visit),
-            I::Call { arguments, .. } | I::Intrinsic { arguments, .. } => {
-                IntoIterator::into_iter(arguments).for_each($visit)
-            }
+            I::Call { arguments, .. }
+            | I::Intrinsic { arguments, .. }
+            | I::Kernel { arguments, .. } => IntoIterator::into_iter(arguments).for_each($visit),
             I::Par { branches, .. } => IntoIterator::into_iter(branches)
                 .flat_map(|Branch { replicas, .. }| replicas)
                 .flat_map(|Replicas { base, step, .. }| [base, step])
@@ -414,7 +435,7 @@ macro_rules! writes {
             | I::Ready { to, .. }
             | I::IsLink { to, .. }
             | I::MemoryMap { to, .. } => $one(to),
-            I::Call { results, .. } => results,
+            I::Call { results, .. } | I::Kernel { results, .. } => results,
             _ => Default::default(),
         }
     }};

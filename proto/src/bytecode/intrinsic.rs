@@ -43,11 +43,24 @@ macro_rules! intrinsics {
 
             /// Applies the function. Each value is its bits, in the low bytes of a `u64`; the other
             /// bytes of an argument, and arguments past the last, are zero.
+            #[inline(always)]
             pub fn apply(self, arguments: [u64; 4]) -> u64 {
                 match self {
                     $(Intrinsic::$variant => {
                         let [$($argument,)* ..] = arguments;
                         $value
+                    })*
+                }
+            }
+
+            /// [`Intrinsic::apply`] for this one alone, for native code to call.
+            pub fn function(self) -> extern "C" fn(u64, u64, u64, u64) -> u64 {
+                match self {
+                    $(Intrinsic::$variant => {
+                        extern "C" fn function(a: u64, b: u64, c: u64, d: u64) -> u64 {
+                            Intrinsic::$variant.apply([a, b, c, d])
+                        }
+                        function
                     })*
                 }
             }

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::{Branch, Fault, Function, Image, Instruction, Reg, Terminator};
+use super::{Branch, Fault, Function, Image, Instruction, Kernel, Reg, Terminator};
 
 impl Display for Image {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -59,10 +59,24 @@ impl Display for Function {
                     "" => writeln!(f, "    {instruction}")?,
                     written => writeln!(f, "    {written} = {instruction}")?,
                 }
+                if let Instruction::Kernel { kernel, .. } = instruction {
+                    write!(f, "{kernel}")?;
+                }
             }
             writeln!(f, "    {}", block.terminator)?;
         }
         Ok(())
+    }
+}
+
+impl Display for Kernel {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let steps = self.steps.iter().zip(0..);
+        let steps = steps.map(|(step, id)| format!("s{id}:{:?} = {:?}", step.ty, step.operation));
+        let stores = self.stores.iter().map(|store| format!("{store:?}"));
+        let carried = self.carried.iter().map(|carry| format!("{carry:?}"));
+        let mut lines = steps.chain(stores).chain(carried);
+        lines.try_for_each(|line| writeln!(f, "      {}", line.replace("StepId", "s")))
     }
 }
 
@@ -104,6 +118,7 @@ impl Display for Instruction {
             I::Constant { constant, .. } => write!(f, "Constant c{}", constant.0),
             I::Call { function, .. } => write!(f, "Call f{}", function.0),
             I::Intrinsic { op, .. } => write!(f, "Intrinsic {op:?}"),
+            I::Kernel { .. } => write!(f, "Kernel"),
             I::Output { more, .. } => write!(f, "Output{}", flag(more, " more")),
             I::Input { hold, .. } => write!(f, "Input{}", flag(hold, " hold")),
             I::OutputBytes { more, .. } => write!(f, "OutputBytes{}", flag(more, " more")),

@@ -20,6 +20,7 @@ mod function;
 mod ids;
 mod instruction;
 mod intrinsic;
+pub mod kernel;
 mod listing;
 mod ownership;
 mod placement;
@@ -32,12 +33,13 @@ pub use fault::{Failure, Fault, FaultKind, Value};
 pub use function::{Block, ChannelDeclaration, Function, Terminator, Type};
 pub use ids::{
     BlockId, ChannelsId, ConstantId, FileId, FunctionId, PlacedParId, ProcessorId, Reg, SiteId,
-    TermId,
+    StepId, TermId,
 };
 pub use instruction::{
     BinaryOp, Branch, CheckedOp, Comparison, Conversion, Instruction, Replicas, UnaryOp,
 };
 pub use intrinsic::Intrinsic;
+pub use kernel::{Kernel, Remark};
 pub use ownership::{
     Arguments, Channels, Claim, Operator, Owner, Ownership, Replicator, Start, Term,
 };

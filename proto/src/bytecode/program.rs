@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    ConstantId, FileId, Function, FunctionId, Network, Ownership, PlacedPar, PlacedParId, SiteId,
+    ConstantId, FileId, Function, FunctionId, Network, Ownership, PlacedPar, PlacedParId, Remark,
+    SiteId,
 };
 
 /// A compiled program: all that the launcher needs to run it and to explain a failure.
@@ -22,6 +23,9 @@ pub struct Program {
     /// Who owns each channel end. A file of version 1 does not say.
     #[serde(default)]
     pub ownership: Option<Ownership>,
+    /// Which loops have vectors. A file of version 1 does not say.
+    #[serde(default)]
+    pub remarks: Vec<Remark>,
 }
 
 /// Code that a node can load.

@@ -160,6 +160,7 @@ fn a_damaged_table_still_gives_the_list_of_processes() {
     for table in damaged {
         let program = Program {
             ownership: Some(table),
+            remarks: Vec::new(),
             ..sound.clone()
         };
         assert!(report(&program, two_waiting(&sound, 0)).contains("input on c[1]"));

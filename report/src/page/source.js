@@ -30,6 +30,7 @@ function showFile(name) {
     row.classList.add(isHot ? "hot" : "blocked");
     row.style.setProperty("--heat", `${8 + 24 * (isHot ? heat : wait)}%`);
     row.firstChild.textContent = isHot ? percent(heat, 1) : time(line.blocked_ns);
+    if (isHot && line.vectors) row.append(make("span.vectors", line.vectors));
   }
   for (const group of grouped(data.culprits.filter((c) => c.at?.file === name), (c) => c.at.line)) {
     const row = rows[group[0].at.line - 1];

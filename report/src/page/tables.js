@@ -70,6 +70,7 @@ function showTables() {
     ["computing", ([line]) => percent(line.computing_ns, computing), true],
     ["in", ([line]) => line.routine],
     ["source", ([line]) => make("code", line.text)],
+    ["loop", ([line]) => line.vectors ?? ""],
   ];
   const hot = stats.lines.filter((line) => line.computing_ns > computing / 200).slice(0, 10);
   table("lines", lines, hot.map((line) => [line]));

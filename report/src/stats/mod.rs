@@ -94,6 +94,9 @@ pub(crate) struct LineStats {
     pub(crate) text: String,
     pub(crate) computing_ns: u64,
     pub(crate) blocked_ns: u64,
+    /// If an innermost loop starts here: whether it has vectors, or why not.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) vectors: Option<String>,
 }
 
 impl Time {
@@ -255,6 +258,10 @@ impl Stats {
 
     fn add_lines(&mut self, record: &Record) -> Profile {
         let (mut profile, mut lines) = (Profile(BTreeMap::new()), BTreeMap::new());
+        let compiled = record.subject.compiled.as_ref();
+        let verdicts =
+            compiled.map(|(program, explainer)| crate::loops::verdicts(program, explainer));
+        let mut verdicts = verdicts.unwrap_or_default();
         for (&(party, site, occupation), &ns) in &record.sites {
             let Some(location) = site.and_then(|site| record.subject.locate(site, &[])) else {
                 continue;
@@ -267,6 +274,7 @@ impl Stats {
                     text: location.text.into(),
                     computing_ns: 0,
                     blocked_ns: 0,
+                    vectors: verdicts.remove(&location.into()),
                 });
             let total = match occupation {
                 Occupation::Computing => &mut line.computing_ns,

@@ -7,7 +7,6 @@ use occrun_proto::bytecode::{
     BinaryOp, CheckedOp, Comparison, Conversion, FaultKind, Intrinsic, Reg, SiteId, Type, UnaryOp,
 };
 
-use super::helpers;
 use super::translate::Translator;
 
 impl Translator<'_, '_> {
@@ -94,9 +93,11 @@ impl Translator<'_, '_> {
     pub(super) fn checked(&mut self, op: CheckedOp, left: Reg, right: Reg, site: SiteId) -> Value {
         let ty = self.unit.function.registers[left.index()];
         let (left, right) = (self.read(left), self.read(right));
-        let by_constant = self
-            .known(right)
-            .and_then(|bits| self.checked_step(op, ty, left, bits));
+        let by_constant = match (self.known(left), self.known(right)) {
+            (_, Some(bits)) => self.checked_step(op, ty, left, bits),
+            (Some(bits), _) if op != CheckedOp::Subtract => self.checked_step(op, ty, right, bits),
+            _ => None,
+        };
         let (result, overflowed) = by_constant.unwrap_or_else(|| {
             let ins = self.builder.ins();
             match (op, ty) {
@@ -120,7 +121,7 @@ impl Translator<'_, '_> {
         result
     }
 
-    /// Adds a constant to an `I32`, or subtracts one, testing the other operand against a limit.
+    /// Arithmetic on an `I32` and a constant, which tests the other operand against its limits.
     /// A comparison fuses with its branch, which Cranelift's overflow flags do not.
     fn checked_step(
         &mut self,
@@ -132,6 +133,13 @@ impl Translator<'_, '_> {
         let step = match (op, ty) {
             (CheckedOp::Add, Type::I32) => i64::from(bits as i32),
             (CheckedOp::Subtract, Type::I32) => -i64::from(bits as i32),
+            (CheckedOp::Multiply, Type::I32) if bits as i32 > 1 => {
+                let [least, most] = [i32::MIN, i32::MAX].map(|end| i64::from(end / bits as i32));
+                let above = self.builder.ins().iadd_imm_s(left, -least);
+                let test = IntCC::UnsignedGreaterThan;
+                let overflowed = self.builder.ins().icmp_imm_u(test, above, most - least);
+                return Some((self.builder.ins().imul_imm_s(left, bits as i64), overflowed));
+            }
             _ => return None,
         };
         let (test, bound) = match step {
@@ -211,18 +219,12 @@ impl Translator<'_, '_> {
     }
 
     pub(super) fn intrinsic(&mut self, op: Intrinsic, to: Reg, arguments: &[Reg]) -> Value {
-        let kept = self
-            .symbols
-            .intrinsics
-            .entry(op)
-            .or_insert_with(|| Box::new(op));
-        let address = std::ptr::from_ref::<Intrinsic>(kept) as u64;
-        let mut words = vec![self.word(address)];
+        let mut words = Vec::new();
         for value in self.read_all(arguments) {
             words.push(self.bits_of(value));
         }
-        words.resize(5, self.word(0));
-        let mut bits = self.call_rust(helpers::intrinsic as *const (), &words);
+        words.resize(4, self.word(0));
+        let mut bits = self.call_rust(op.function() as *const (), &words);
         let ty = self.type_of(to);
         if ty.bytes() < 8 {
             bits = self.builder.ins().ireduce(ty.as_int(), bits);

@@ -7,7 +7,6 @@ use cranelift_codegen::ir::{self, AbiParam, InstBuilder, MemFlagsData, Signature
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::FunctionBuilder;
 use cranelift_module::FuncId;
-use occrun_proto::bytecode::Intrinsic;
 
 use super::LoadError;
 use super::code::RETURN_TASK;
@@ -98,10 +97,6 @@ pub(super) unsafe extern "C" fn fail(
     };
     // SAFETY: native code passes its context.
     unsafe { stack::suspend(context, exit) };
-}
-
-pub(super) extern "C" fn intrinsic(op: &Intrinsic, a: u64, b: u64, c: u64, d: u64) -> u64 {
-    op.apply([a, b, c, d])
 }
 
 pub(super) unsafe extern "C" fn move_bytes(destination: *mut u8, source: *const u8, bytes: usize) {

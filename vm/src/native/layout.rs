@@ -139,7 +139,9 @@ impl<'a> Layout<'a> {
             starts.iter().map(|&id| (id, vec![Role::Root])).collect();
         for id in &order {
             let function = &image.functions[id];
-            let blocks = instructions(function).any(|i| i.may_block(|f| layout.blocking[&f]));
+            // Only a function that is run as if it blocks can be in pieces.
+            let blocks = regions::is_large(function)
+                || instructions(function).any(|i| i.may_block(|f| layout.blocking[&f]));
             layout.blocking.insert(*id, blocks);
             for (target, branch) in targets(function) {
                 let role = if branch {

@@ -7,9 +7,7 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::isa::CallConv;
 use cranelift_jit::JITModule;
 use cranelift_module::FuncId;
-use occrun_proto::bytecode::{
-    ConstantId, FunctionId, Image, Instruction, Intrinsic, ProcessorId, Reg,
-};
+use occrun_proto::bytecode::{ConstantId, FunctionId, Image, Instruction, ProcessorId, Reg};
 
 use super::LoadError;
 use super::code::{BranchFrames, Code, Par, Point, Request, Safepoint, UnitCode};
@@ -27,7 +25,6 @@ const HELPER_STACK_BYTES: usize = 256 << 10;
 pub(super) struct Memory {
     module: Option<JITModule>,
     _constants: HashMap<ConstantId, Vec<u64>>,
-    _intrinsics: HashMap<Intrinsic, Box<Intrinsic>>,
 }
 
 // SAFETY: nothing uses the module once it is finalised, but to free it.
@@ -53,7 +50,6 @@ pub(super) struct Symbols {
     /// The point at which each unit terminates.
     pub(super) ends: Vec<usize>,
     pub(super) constants: HashMap<ConstantId, Vec<u64>>,
-    pub(super) intrinsics: HashMap<Intrinsic, Box<Intrinsic>>,
     pub(super) safepoints: Vec<Safepoint>,
 }
 
@@ -252,7 +248,6 @@ impl Code {
                 .iter()
                 .map(|(&id, bytes)| (id, words(bytes)))
                 .collect(),
-            intrinsics: HashMap::new(),
             safepoints: Vec::new(),
         };
         for (id, unit) in units() {
@@ -316,7 +311,6 @@ impl Code {
             _memory: Memory {
                 module: Some(module),
                 _constants: symbols.constants,
-                _intrinsics: symbols.intrinsics,
             },
         })
     }

@@ -7,7 +7,8 @@
 //! - `flow` cuts a function into segments, `liveness` finds the registers that cross them, and
 //!   `regions` groups them into pieces.
 //! - `layout` finds the functions that block and lays out their frames.
-//! - `translate` emits a piece, with `arithmetic`, `memory` and `concurrency` for the instructions.
+//! - `translate` emits a piece, with `arithmetic`, `memory`, `kernels` and `concurrency` for the
+//!   instructions.
 //! - `helpers` are the calls from native code to Rust, and `module` drives Cranelift.
 //! - `link` puts it all together, and `code` is the result.
 
@@ -16,6 +17,7 @@ mod code;
 mod concurrency;
 mod flow;
 mod helpers;
+mod kernels;
 mod layout;
 mod link;
 mod liveness;

@@ -59,6 +59,7 @@ pub(super) struct Linker {
 
 impl Linker {
     pub(super) fn new(threads: usize) -> Result<Linker, LoadError> {
+        crate::kernel::chosen_width().map_err(LoadError::Native)?;
         let mut flags = settings::builder();
         // Cranelift's check of its input takes nearly as long as compiling it.
         let checks = tracing::enabled!(target: "occrun::native", tracing::Level::DEBUG);

@@ -46,7 +46,9 @@ pub(super) struct Translator<'t, 'b> {
     pub(super) id: UnitId,
     pub(super) unit: &'t Unit<'t>,
     pub(super) frame: Value,
-    module: &'t mut JITModule,
+    pub(super) module: &'t mut JITModule,
+    /// Where kernels find their arguments and leave their results.
+    pub(super) kernel_words: Option<ir::StackSlot>,
     /// The block of each segment of this piece.
     blocks: HashMap<SegmentId, Block>,
     /// The registers that this piece may set, whose homes may be out of date.
@@ -92,6 +94,7 @@ pub(super) fn translate(
         unit,
         frame: arguments[0],
         module,
+        kernel_words: None,
         blocks,
         changed,
         variables: HashMap::new(),
@@ -419,6 +422,11 @@ impl Translator<'_, '_> {
                 address,
                 clauses,
             } => self.expect(*channel, *address, *clauses),
+            I::Kernel {
+                kernel,
+                arguments,
+                results,
+            } => self.kernel(kernel, arguments, results),
             I::Enable { channel } => self.enable_channel(*channel),
             I::EnableTimer { until } => self.enable_timer(*until),
             _ => {

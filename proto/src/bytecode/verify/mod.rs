@@ -4,6 +4,7 @@
 //! may send a node bytecode may run any code there.
 
 mod calls;
+mod kernel;
 #[cfg(test)]
 mod tests;
 mod typing;
@@ -233,6 +234,7 @@ impl Program {
                 .and(require(earlier, "it is inlined into a later site"))
                 .map_err(at(format_args!("site {index}")))?;
         }
-        Ok(())
+        let mut sites = self.remarks.iter().map(|remark| remark.site.index());
+        require(sites.all(|site| site < self.sites.len()), "no such site").map_err(at("a remark"))
     }
 }

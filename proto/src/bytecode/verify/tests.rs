@@ -86,6 +86,7 @@ fn sound() -> Program {
             built_in: false,
         }],
         ownership: None,
+        remarks: Vec::new(),
     }
 }
 

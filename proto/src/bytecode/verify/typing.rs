@@ -31,11 +31,11 @@ pub(super) fn function(
     Ok(())
 }
 
-fn is_integer(ty: Type) -> bool {
+pub(super) fn is_integer(ty: Type) -> bool {
     !ty.is_vector() && !ty.is_real()
 }
 
-fn typed(holds: bool) -> Rule {
+pub(super) fn typed(holds: bool) -> Rule {
     require(holds, "a register has the wrong type")
 }
 
@@ -150,6 +150,15 @@ impl Typing<'_> {
                 self.are(arguments, parameters)
                     .and(self.are(&[to], &[result]))
             }
+            I::Kernel {
+                ref kernel,
+                ref arguments,
+                ref results,
+            } => {
+                super::kernel::verify(kernel)?;
+                self.are(arguments, &kernel.parameters)?;
+                self.are(results, &kernel.results())
+            }
             I::Output { channel, value, .. }
             | I::Input {
                 channel, to: value, ..
@@ -240,7 +249,7 @@ impl Typing<'_> {
     }
 }
 
-fn unary(op: UnaryOp, to: Type, from: Type) -> bool {
+pub(super) fn unary(op: UnaryOp, to: Type, from: Type) -> bool {
     match op {
         UnaryOp::Not => to == from && !to.is_real(),
         UnaryOp::Negate => to == from,
@@ -255,7 +264,7 @@ fn unary(op: UnaryOp, to: Type, from: Type) -> bool {
     }
 }
 
-fn binary(op: BinaryOp, left: Type, right: Type) -> bool {
+pub(super) fn binary(op: BinaryOp, left: Type, right: Type) -> bool {
     use BinaryOp as B;
     match op {
         B::ShiftLeft | B::ShiftRight | B::ShiftRightSigned => !left.is_real() && right == Type::I32,
@@ -267,7 +276,7 @@ fn binary(op: BinaryOp, left: Type, right: Type) -> bool {
     }
 }
 
-fn conversion(op: Conversion, to: Type, from: Type) -> bool {
+pub(super) fn conversion(op: Conversion, to: Type, from: Type) -> bool {
     let integers = is_integer(to) && is_integer(from);
     let word = |ty| matches!(ty, Type::I32 | Type::I64);
     let real = |ty| matches!(ty, Type::F32 | Type::F64);

@@ -2,6 +2,8 @@
 
 mod folding;
 mod kernels;
+mod lanes;
+mod loops;
 mod optimiser;
 
 /// A seeded stream of numbers: SplitMix64.
