@@ -9,7 +9,7 @@ const LOOPS: [(&str, &str); 14] = [
     ("k := k + b[i]", "vectors"),
     ("x[n] := x[n] + (y[i] / y[b[i]])", "vectors"),
     (
-        "IF\n      b[i] < 0\n        a[i] := 0\n      b[i] > k\n        k := b[i]",
+        "IF\n      b[i] < 0\n        a[i] := 0\n      b[i] > k\n        k := b[i]\n      TRUE\n        SKIP",
         "vectors",
     ),
     ("k, a[i] := (k TIMES 5) PLUS 1, k", "vectors"),
