@@ -37,7 +37,7 @@ struct Arguments {
     #[arg(long, value_delimiter = ',', default_value = "plain,variant,counted")]
     forms: Vec<Form>,
     /// How many units of a pattern to count round trips over
-    #[arg(long, default_value_t = 200, value_parser = clap::value_parser!(u32).range(2..=1_000_000))]
+    #[arg(long, default_value_t = 1000, value_parser = clap::value_parser!(u32).range(2..=1_000_000))]
     units: u32,
 }
 

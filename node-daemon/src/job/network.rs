@@ -73,6 +73,14 @@ impl Network {
 
     /// Sends all that waits to be sent.
     pub(super) fn flush(&self, node: &Node, machine: &Machine) -> Round {
+        // Sending may read for another thread, and what is read may call for an answer.
+        let rounds = std::iter::repeat_with(|| self.flush_once(node, machine));
+        let busy = rounds.take_while(|&round| round != Round::Nothing).max();
+        self.wake_sleeper_if_late(node);
+        busy.unwrap_or(Round::Nothing)
+    }
+
+    fn flush_once(&self, node: &Node, machine: &Machine) -> Round {
         let mut state = lock(&node.state);
         node.flush_console(&mut state);
         // Under the lock, so that the frames of two workers stay in order.
@@ -81,7 +89,6 @@ impl Network {
         self.has_received.store(false, Ordering::Relaxed);
         let mut round = Round::Nothing;
         (self.mesh).transmit(|event| round = round.max(self.handle(node, machine, event)));
-        self.wake_sleeper_if_late(node);
         round
     }
 

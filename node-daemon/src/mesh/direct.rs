@@ -52,11 +52,8 @@ impl Direct {
         let stride = (is_fragmented && set_stride(&socket)).then_some(MIN_PAYLOAD);
         socket.bind(&SocketAddr::new(local, port.port()).into())?;
         socket.connect(&remote.into())?;
-        let socket = UdpSocket::from(socket);
-        // Until it was connected it could be given any peer's datagrams. Those count as lost.
-        while socket.recv(&mut [0]).is_ok() {}
         Ok(Direct {
-            socket,
+            socket: socket.into(),
             state,
             peer,
             own,

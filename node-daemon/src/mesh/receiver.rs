@@ -89,7 +89,11 @@ impl Receiver {
             direct.map_or((&port.socket, &port.state), |it| (&it.socket, &it.state));
         let count = (state.recv(socket.into(), &mut buffers[..most], &mut metas)).unwrap_or(0);
         for (meta, buffer) in metas.iter().zip(&buffers).take(count) {
-            let (from, to) = direct.map_or((meta.addr, meta.dst_ip), |it| (it.peer, it.own));
+            // QUIC knows each address in the family of the first socket.
+            let (from, to) = match direct {
+                Some(direct) => (port.route(meta.addr).unwrap_or(meta.addr), direct.own),
+                None => (meta.addr, meta.dst_ip),
+            };
             let ecn = meta.ecn.and_then(|ecn| EcnCodepoint::from_bits(ecn as u8));
             let datagrams = buffer[..meta.len].chunks(meta.stride.max(1));
             let whole = datagrams.filter_map(|datagram| self.reassembly.add(from, datagram));

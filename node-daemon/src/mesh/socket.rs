@@ -89,6 +89,7 @@ impl Socket {
     /// An address in this socket's own family, if the socket can send to it.
     pub(super) fn route(&self, address: SocketAddr) -> Option<SocketAddr> {
         let ip = match (self.address.ip(), address.ip().to_canonical()) {
+            (IpAddr::V6(_), IpAddr::V6(_)) => return Some(address),
             (IpAddr::V6(own), IpAddr::V4(ip)) if own.is_unspecified() => ip.to_ipv6_mapped().into(),
             (own, ip) if own.is_ipv4() == ip.is_ipv4() => ip,
             _ => return None,
