@@ -24,6 +24,7 @@ cp "$binary" "$stage/$name/bin"
 "$binary" completions zsh >"$share/zsh/site-functions/_occrun"
 "$binary" completions fish >"$share/fish/vendor_completions.d/occrun.fish"
 cp -r README.md LICENSE docs examples deploy "$share/doc/occrun"
+cp -r --parents editor/clients "$share/doc/occrun"
 
 tar -C "$stage" --owner=0 --group=0 -czf "$folder/$name.tar.gz" "$name"
 echo "$folder/$name.tar.gz"
