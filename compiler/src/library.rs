@@ -35,6 +35,7 @@ macro_rules! sources {
 const PREDEFINED: &[Source] = sources![
     "predefined/draft.occ",
     "predefined/editing.occ",
+    "predefined/fpu.occ",
     "predefined/integer_to_string.occ",
     "predefined/key_stream.occ",
     "predefined/letters.occ",
@@ -66,6 +67,7 @@ const HOSTIO: &[Source] = sources![
     "toolset/host.occ",
     "toolset/time.occ",
     "toolset/multiplex.occ",
+    "toolset/requests.occ",
 ];
 
 const STRING: &[Source] = sources!["toolset/string.occ", "toolset/append.occ",];
@@ -91,7 +93,13 @@ const COURSE: &[Source] = sources![
 pub const UNITS: &[(&str, &[Source])] = &[
     ("hostio.inc", sources!["toolset/hostio.inc"]),
     ("hostio.lib", HOSTIO),
-    ("hostsp.lib", &[]),
+    ("hostsp.lib", sources!["toolset/requests.occ"]),
+    ("msdos.inc", sources!["toolset/msdos.inc"]),
+    (
+        "msdos.lib",
+        sources!["toolset/msdos.inc", "toolset/msdos.occ"],
+    ),
+    ("debug.lib", sources!["toolset/debug.occ"]),
     ("streamio.inc", sources!["toolset/streamio.inc"]),
     ("streamio.lib", STREAMIO),
     ("string.lib", STRING),

@@ -32,6 +32,8 @@ pub enum Entry {
     Main,
     /// The same, but a file that has no such start is a library, and does nothing.
     MainIfAny,
+    /// The same again, but a constant assertion that is false is left for its test to fail on.
+    Tests,
     /// At this one of [`crate::tree::Program::tests`].
     Test(usize),
 }

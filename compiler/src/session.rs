@@ -60,6 +60,8 @@ pub(crate) struct Session<'a> {
     pub(crate) directives: Vec<(Span, FileId)>,
     /// For [`Purpose::Index`]: every name that has been lexed.
     pub(crate) names: Vec<(Symbol, Span)>,
+    /// Whether a `CONFIG` has been parsed.
+    pub(crate) has_configuration: bool,
     stopped: bool,
     provider: &'a dyn SourceProvider,
     pub(crate) options: &'a Options,
@@ -89,6 +91,7 @@ impl<'a> Session<'a> {
             muted: false,
             directives: Vec::new(),
             names: Vec::new(),
+            has_configuration: false,
             stopped: false,
             provider,
             options,

@@ -109,6 +109,8 @@ pub(crate) enum ExpressionKind {
     Directed(Box<Expression>, Direction),
     Monadic(Monadic, Box<Expression>),
     Dyadic(Dyadic, Box<Expression>, Box<Expression>),
+    /// One of the symbols that mean only what a program defines, and its one or two operands.
+    Operator(Identifier, Vec<Expression>),
     Convert(Type, Option<Rounding>, Box<Expression>),
     Size(Measured),
     BytesIn(Measured),
@@ -149,7 +151,7 @@ impl Expression {
             | Kind::Subscript(inner, _)
             | Kind::Segment { array: inner, .. }
             | Kind::Dyadic(Dyadic::ShiftLeft | Dyadic::ShiftRight, inner, _) => inner.untyped,
-            Kind::Dyadic(operator, ..) if is_comparison(*operator) => Some(Untyped::Truth),
+            Kind::Dyadic(operator, ..) if operator.is_comparison() => Some(Untyped::Truth),
             Kind::Dyadic(_, left, right) => left.untyped.zip(right.untyped).map(|(a, b)| a.max(b)),
             _ => None,
         };
@@ -159,15 +161,6 @@ impl Expression {
             untyped,
         }
     }
-}
-
-/// Whether an operator gives a `BOOL` whatever its operands are.
-pub(crate) fn is_comparison(operator: Dyadic) -> bool {
-    use Dyadic::*;
-    matches!(
-        operator,
-        Equal | NotEqual | Less | LessOrEqual | Greater | GreaterOrEqual | After
-    )
 }
 
 #[derive(Debug, Clone)]

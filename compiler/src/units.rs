@@ -26,7 +26,7 @@ pub(crate) fn find_included(
     if file.is_some() || name.ends_with(".module") || built_in(name).is_some() {
         return Ok(file);
     }
-    Err(not_found(session, name, span))
+    Err(not_found(session, name, "it", span))
 }
 
 /// The source of a unit, which a program may name by its compiled form or with no extension.
@@ -39,12 +39,34 @@ pub(crate) fn find_used(session: &mut Session, name: &str, span: Span) -> Fallib
         .filter(|(_, extension)| is_compiled(extension));
     let names = match stem {
         Some((stem, _)) => vec![format!("{stem}.occ")],
+        None if Path::new(name)
+            .extension()
+            .is_some_and(|end| end.eq_ignore_ascii_case("occ")) =>
+        {
+            vec![name.to_owned(), format!("{name}.occ")]
+        }
         None => vec![format!("{name}.occ"), name.to_owned()],
     };
-    match (session.find(&names, span)?, built_in(name)) {
+    // A compiled unit was often kept in a folder of its own, away from its source.
+    let bare: Vec<_> = names
+        .iter()
+        .filter_map(|name| Some(name.rsplit_once(['/', '\\', ':'])?.1.to_owned()))
+        .collect();
+    let mut found = session.find(&names, span)?;
+    if found.is_none() && stem.is_some() && built_in(name).is_none() {
+        found = session.find(&bare, span)?;
+    }
+    match (found, built_in(name)) {
         (Some(file), _) => Ok(Used::File(file)),
         (None, Some(sources)) => Ok(Used::BuiltIn(sources)),
-        (None, None) => Err(not_found(session, &names[0], span)),
+        (None, None) => {
+            let subject = if names[0] == name {
+                "it".to_owned()
+            } else {
+                format!("its source, `{}`,", names[0])
+            };
+            Err(not_found(session, name, &subject, span))
+        }
     }
 }
 
@@ -77,8 +99,9 @@ fn is_compiled(extension: &str) -> bool {
         )
 }
 
-fn not_found(session: &mut Session, name: &str, span: Span) -> Reported {
+fn not_found(session: &mut Session, name: &str, subject: &str, span: Span) -> Reported {
     let error = Diagnostic::error(span, format!("cannot find `{name}`"));
-    session
-        .report(error.help("it is looked for beside this file, and in each folder given with -I"))
+    session.report(error.help(format!(
+        "{subject} is looked for beside this file, and in each folder given with -I"
+    )))
 }

@@ -41,6 +41,14 @@ pub enum Event<'a> {
         /// The size of the binary.
         size: usize,
     },
+    /// A node has been started as a process of this machine, in a process group of its own.
+    #[non_exhaustive]
+    Spawned {
+        /// The node's name.
+        node: &'a str,
+        /// The id of its process.
+        process: u32,
+    },
     /// Every node has answered.
     Connected,
     /// The job has compiled its source.
@@ -54,6 +62,19 @@ pub enum Event<'a> {
     FileDenied(&'a Path),
     /// The program was refused a command, since it is not allowed to run any.
     CommandDenied(&'a OsStr),
+    /// The program asked for something that does not fit in a packet of the iserver's protocol.
+    #[non_exhaustive]
+    TooLong {
+        /// The command line, or a variable.
+        what: &'a str,
+        /// Its length in bytes.
+        length: usize,
+        /// The most that fit.
+        limit: usize,
+    },
+    /// The job has failed in this way, and cannot end until a writer that is blocked takes the last
+    /// of its output.
+    FailedWhileWriting(&'a Outcome),
     /// The job had failed in this way, but its outcome is another: it was cancelled, say, while
     /// its last output was being written.
     AlsoFailed(&'a Outcome),

@@ -7,7 +7,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use occrun_compiler::{Options, SourceProvider, limits};
+use occrun_compiler::{Entry, Options, SourceProvider, limits};
 use occrun_proto::bytecode;
 
 use crate::cluster::{Cluster, NodeShape};
@@ -29,6 +29,8 @@ pub struct Source {
     error_mode: Option<ErrorMode>,
     dialect: Option<Dialect>,
     optimise: bool,
+    toolset_options: String,
+    entry: Entry,
 }
 
 /// What a run-time error does.
@@ -95,6 +97,8 @@ impl Source {
             error_mode: None,
             dialect: None,
             optimise: true,
+            toolset_options: String::new(),
+            entry: Entry::Main,
         }
     }
 
@@ -119,6 +123,18 @@ impl Source {
     /// Sets the dialect, which is otherwise detected.
     pub fn dialect(mut self, dialect: Dialect) -> Self {
         self.dialect = Some(dialect);
+        self
+    }
+
+    /// Reads the program as if it started with `#OPTION` and these letters of the INMOS toolset:
+    /// `N` turns the usage check off, and `A` the alias check too.
+    pub fn option(mut self, letters: &str) -> Self {
+        self.toolset_options += letters;
+        self
+    }
+
+    pub(crate) fn entry(mut self, entry: Entry) -> Self {
+        self.entry = entry;
         self
     }
 
@@ -191,7 +207,8 @@ impl Source {
             },
             dialect: dialect.map(|pair| pair.1),
             unoptimised: !self.optimise,
-            ..Options::default()
+            toolset_options: self.toolset_options.clone(),
+            entry: self.entry.clone(),
         }
     }
 
@@ -202,6 +219,7 @@ impl Source {
             ("error_mode", self.error_mode.is_some()),
             ("dialect", self.dialect.is_some()),
             ("optimise", !self.optimise),
+            ("option", !self.toolset_options.is_empty()),
         ];
         if let Some(&(setting, _)) = given.iter().find(|(_, is_given)| *is_given) {
             return Err(Error::AlreadyCompiled { path, setting });

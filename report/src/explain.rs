@@ -219,6 +219,9 @@ fn describe(failure: &Failure) -> String {
             format!("the source is not aligned to the {a} bytes that the new type needs")
         }
         K::Alias => "one variable or channel is used under two names".into(),
+        K::Assertion if failure.values.len() == 2 => {
+            format!("ASSERT was given FALSE: the left side is {a}, and the right side is {b}")
+        }
         K::Assertion => "ASSERT was given FALSE".into(),
         K::Address => format!("address {a} is outside the processor's memory map"),
         K::ChannelShared => "two processes use the same end of a channel at once".into(),

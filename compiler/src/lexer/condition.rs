@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::{Kind, Token};
+use super::{Kind, Token, foreign_operator};
 use crate::session::{Fallible, Reported, Session};
 use crate::{Diagnostic, Options, Span, limits};
 
@@ -159,6 +159,11 @@ impl Evaluator<'_, '_> {
         while !matches!(self.peek(), Kind::End | Kind::Close) {
             let operator = self.next();
             let operator_span = self.last;
+            if let Some(error) =
+                foreign_operator(self.session.sources.text(operator_span), operator_span)
+            {
+                return Err(self.session.report(error));
+            }
             let decided = matches!(
                 (operator, &left),
                 (Kind::And, Definition::Truth(false)) | (Kind::Or, Definition::Truth(true))

@@ -13,6 +13,9 @@ pub(super) struct Conditional {
     /// No later branch can be live: an earlier one was, or the whole `#IF` is in dead text.
     decided: bool,
     had_else: bool,
+    column: u32,
+    /// Whether `#RELAX` has let the rest of it be indented.
+    is_relaxed: bool,
 }
 
 impl Conditional {
@@ -45,10 +48,22 @@ impl Lexer<'_, '_> {
                     live: chosen,
                     decided: chosen || !live,
                     had_else: false,
+                    column,
+                    is_relaxed: false,
                 });
                 Ok(())
             }
             "ELIF" | "ELSE" | "ENDIF" => self.next_branch(word, span, scanner, open),
+            "RELAX" => {
+                if let Some(conditional) = open.last_mut()
+                    && !conditional.is_relaxed
+                    && column == conditional.column + 2
+                {
+                    conditional.is_relaxed = true;
+                    scanner.outdent += 2;
+                }
+                Ok(())
+            }
             _ if !live => Ok(()),
             "INCLUDE" => self.include(scanner, column),
             "USE" | "SC" => self.file_name(scanner).map(|(name, span)| {
@@ -61,7 +76,7 @@ impl Lexer<'_, '_> {
                 .map(|name| drop(self.definitions.remove(name))),
             "OPTION" => self.option(scanner),
             "PRAGMA" => self.pragma(scanner),
-            "COMMENT" | "RELAX" => Ok(()),
+            "COMMENT" => Ok(()),
             "ERROR" if self.session.purpose == Purpose::Syntax => Ok(()),
             "ERROR" | "WARNING" => {
                 let text = scanner.take_while(|c| c != '\n').trim().trim_matches('"');
@@ -100,6 +115,7 @@ impl Lexer<'_, '_> {
             return self.fail(span, format!("this #{word} has no #IF"));
         };
         if word == "ENDIF" {
+            scanner.outdent -= 2 * u32::from(conditional.is_relaxed);
             open.pop();
             return Ok(());
         }

@@ -12,7 +12,7 @@ use std::collections::HashMap;
 use condition::Definition;
 use directive::Conditional;
 use scanner::Scanner;
-pub(crate) use token::{Kind, Token};
+pub(crate) use token::{Kind, OPERATORS, Token, foreign_operator};
 
 use crate::session::{File, Purpose, Session};
 use crate::{Diagnostic, Dialect, FileId, Span};

@@ -1,6 +1,6 @@
 //! Cuts one file's text into tokens.
 
-use super::token::{Kind, Token};
+use super::token::{Kind, OPERATORS, Token, foreign_operator};
 use crate::session::{Fallible, File, Session};
 use crate::text::{look_alike, plain_form};
 use crate::{Diagnostic, Dialect, Span};
@@ -11,6 +11,8 @@ pub(super) struct Scanner<'f> {
     dialect: Dialect,
     /// The indentation of the `#INCLUDE` that brought the file in.
     margin: u32,
+    /// The columns that `#RELAX` takes off.
+    pub(super) outdent: u32,
     tab_stop: u32,
     offset: usize,
     column: u32,
@@ -22,6 +24,7 @@ impl<'f> Scanner<'f> {
             file,
             dialect,
             margin,
+            outdent: 0,
             tab_stop: super::tabs::tab_stop(&file.text),
             offset: 0,
             column: 0,
@@ -33,7 +36,7 @@ impl<'f> Scanner<'f> {
     }
 
     pub(super) fn column(&self) -> u32 {
-        self.margin + self.column
+        (self.margin + self.column).saturating_sub(self.outdent)
     }
 
     /// An empty span where the scanner stands.
@@ -138,23 +141,25 @@ impl<'f> Scanner<'f> {
 
     fn symbol(&mut self, session: &mut Session) -> Fallible<Kind> {
         let start = self.here();
-        let borrowed = [
-            ("==", "="),
-            ("!=", "<>"),
-            ("&&", "AND"),
-            ("||", "OR"),
-            ("%", "\\"),
-            ("//", "--"),
-        ];
-        for (foreign, ours) in borrowed {
-            if self.eat(foreign) {
-                let error =
-                    Diagnostic::error(self.since(start), format!("occam has no `{foreign}`"));
-                return Err(session.report(
-                    error
-                        .help(format!("write `{ours}`"))
-                        .fix(self.since(start), ours),
-                ));
+        // This test is only for speed: most symbols are none of these.
+        if !self.rest().starts_with(['(', ')', ':', ',', ']']) {
+            if self.dialect == Dialect::Kroc
+                && let Some(text) = OPERATORS.iter().find(|text| self.eat(text))
+            {
+                return Ok(Kind::Operator(session.intern(text)));
+            }
+            for length in [2, 1] {
+                let span = Span {
+                    end: start.start + length as u32,
+                    ..start
+                };
+                if let Some(error) = self
+                    .rest()
+                    .get(..length)
+                    .and_then(|text| foreign_operator(text, span))
+                {
+                    return Err(session.report(error));
+                }
             }
         }
         if self.eat("...") {

@@ -1,7 +1,7 @@
 //! The lexical units of every dialect.
 
 use crate::session::Symbol;
-use crate::{Dialect, Span};
+use crate::{Diagnostic, Dialect, Span};
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Token {
@@ -9,6 +9,27 @@ pub(crate) struct Token {
     pub(crate) span: Span,
     /// Counted from 0, with tabs expanded and the indentation of any `#INCLUDE` added.
     pub(crate) column: u32,
+}
+
+/// The symbols that KRoC lets a program give a meaning, longest first. `??` is one too.
+pub(crate) const OPERATORS: [&str; 18] = [
+    "@@", "$$", "%%", "&&", "<%", "%>", "<&", "&>", "<]", "[>", "<@", "@>", "++", "!!", "==", "%",
+    "@", "^",
+];
+
+/// The error for an operator of another language, if `text` is one.
+pub(crate) fn foreign_operator(text: &str, span: Span) -> Option<Diagnostic> {
+    let ours = match text {
+        "==" => "=",
+        "!=" => "<>",
+        "&&" => "AND",
+        "||" => "OR",
+        "%" => "\\",
+        "//" => "--",
+        _ => return None,
+    };
+    let error = Diagnostic::error(span, format!("occam has no `{text}`"));
+    Some(error.help(format!("write `{ours}`")).fix(span, ours))
 }
 
 macro_rules! tokens {
@@ -30,6 +51,8 @@ macro_rules! tokens {
             Character(u8),
             /// A position in [`crate::session::Session::strings`].
             String(u32),
+            /// One of [`OPERATORS`].
+            Operator(Symbol),
             /// `#USE` and the name that it gives.
             Use(Symbol),
             /// `#PRAGMA SHARED`
@@ -143,7 +166,9 @@ impl Kind {
         use Kind::*;
         matches!(
             self,
-            Add | Subtract
+            Operator(_)
+                | Add
+                | Subtract
                 | Multiply
                 | Divide
                 | Backslash

@@ -12,7 +12,10 @@ use super::{Lowering, register_type, scalar_type};
 use crate::Span;
 use crate::ir::Value;
 use crate::library::Primitive;
-use crate::tree::{self, Argument, Call, Callee, NameId, NameKind, RoutineBody, RoutineId};
+use crate::tree::{
+    self, Argument, Call, Callee, Dyadic, Expression, ExpressionKind, NameId, NameKind,
+    RoutineBody, RoutineId,
+};
 
 /// How a routine is given a parameter or a free name.
 #[derive(Clone, Copy)]
@@ -153,6 +156,12 @@ impl Lowering<'_> {
 
     /// Gives a function's results.
     pub(super) fn call(&mut self, call: &Call) -> Vec<Operand> {
+        if let (Callee::Primitive(Primitive::Assert), [Argument::Value(condition)]) =
+            (call.callee, &call.arguments[..])
+        {
+            self.assertion(condition, call.span);
+            return Vec::new();
+        }
         let actuals = call.arguments.iter().map(|argument| match argument {
             Argument::Value(value) => (self.operand(value), value.span),
             Argument::Reference(element) => (self.element(element), element.span),
@@ -161,6 +170,25 @@ impl Lowering<'_> {
         match call.callee {
             Callee::Routine(id) => self.call_routine(id, actuals, call.span),
             Callee::Primitive(primitive) => self.primitive(primitive, &actuals, call.span),
+        }
+    }
+
+    /// A comparison that is false is reported with both its sides.
+    fn assertion(&mut self, condition: &Expression, span: Span) {
+        match &condition.kind {
+            ExpressionKind::Dyadic(Dyadic::And, first, second) if self.is_checked() => {
+                self.assertion(first, span);
+                self.assertion(second, span);
+            }
+            ExpressionKind::Dyadic(op, left, right) if op.is_comparison() => {
+                let (left, right) = (self.scalar(left), self.scalar(right));
+                let holds = self.dyadic(*op, left, right, condition.span);
+                self.check(holds, FaultKind::Assertion, &[left, right], span);
+            }
+            _ => {
+                let holds = self.scalar(condition);
+                self.check(holds, FaultKind::Assertion, &[], span);
+            }
         }
     }
 
@@ -249,7 +277,7 @@ impl Lowering<'_> {
                 result = Some(self.code.define(op.signature().1, instruction));
             }
             Primitive::Unary(op, _) => result = Some(self.code.unary(op, arguments[0])),
-            Primitive::Assert => self.check(arguments[0], FaultKind::Assertion, &[], span),
+            Primitive::Assert => unreachable!("an assertion is lowered from its expression"),
             Primitive::Require => self.check(arguments[0], FaultKind::Domain, &[], span),
             Primitive::Reschedule => {
                 let site = self.site(span);

@@ -10,7 +10,7 @@ use crate::syntax::{
 use crate::tree::{Direction, Dyadic, Monadic, Rounding};
 use crate::{Diagnostic, Dialect, Span};
 
-fn monadic(kind: Kind) -> Option<Monadic> {
+pub(super) fn monadic(kind: Kind) -> Option<Monadic> {
     Some(match kind {
         Kind::Subtract => Monadic::Negate,
         Kind::Minus => Monadic::WrappingNegate,
@@ -71,16 +71,14 @@ impl Parser<'_, '_> {
             return self.word();
         }
         let expression = self.nested(Self::operation)?;
-        match dyadic(self.peek()) {
-            Some(_) => {
-                let last = match &expression.kind {
-                    ExpressionKind::Dyadic(_, _, right) => Some(right.span),
-                    _ => None,
-                };
-                Err(self.needs_parentheses(expression.span, last))
-            }
-            None => Ok(expression),
+        if !self.at_defined_operator() && dyadic(self.peek()).is_none() {
+            return Ok(expression);
         }
+        let last = match &expression.kind {
+            ExpressionKind::Dyadic(_, _, right) => Some(right.span),
+            _ => None,
+        };
+        Err(self.needs_parentheses(expression.span, last))
     }
 
     fn operation(&mut self) -> Fallible<Expression> {
@@ -91,6 +89,11 @@ impl Parser<'_, '_> {
             return Ok(self.finish(kind, start));
         }
         let mut left = self.operand()?;
+        if self.at_defined_operator() {
+            return self
+                .defined_operation(Some(left))
+                .map(|kind| self.finish(kind, start));
+        }
         let Some(operator) = dyadic(self.peek()) else {
             return Ok(left);
         };
@@ -112,6 +115,9 @@ impl Parser<'_, '_> {
 
     /// The operations that start with an operator or a type.
     fn prefixed(&mut self) -> Fallible<Option<ExpressionKind>> {
+        if self.at_defined_operator() {
+            return self.defined_operation(None).map(Some);
+        }
         if let Some(operator) = monadic(self.peek()) {
             self.advance();
             return Ok(Some(ExpressionKind::Monadic(
@@ -307,12 +313,15 @@ impl Parser<'_, '_> {
                 ))
             }
             kind if monadic(kind).is_some()
+                || self.at_defined_operator()
                 || primitive(kind).is_some()
                 || matches!(kind, Kind::Size | Kind::MostPos | Kind::MostNeg) =>
             {
-                let operator = kind.spelling().unwrap_or_default();
-                let error = self.error_here("an operation needs parentheses to be an operand");
-                self.refuse(error.help(format!("write `({operator} ...)`")))
+                let operator = self.session.sources.text(self.span());
+                let error = self
+                    .error_here("an operation needs parentheses to be an operand")
+                    .help(format!("write `({operator} ...)`"));
+                self.refuse(error)
             }
             _ => self.expected("an expression"),
         }

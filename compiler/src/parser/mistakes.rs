@@ -2,13 +2,18 @@
 
 use super::Parser;
 use super::expression::dyadic;
-use crate::lexer::Kind;
+use crate::lexer::{Kind, foreign_operator};
 use crate::session::Reported;
 use crate::{Diagnostic, Span};
 
 impl Parser<'_, '_> {
     /// A line that fails to parse may have a word of occam-pi, or a keyword in the wrong case.
     pub(super) fn likelier_mistake(&mut self) -> Option<Reported> {
+        if let Kind::Operator(symbol) = self.peek()
+            && let Some(error) = foreign_operator(self.session.spelling(symbol), self.span())
+        {
+            return Some(self.session.report(error));
+        }
         let here = self.position.min(self.tokens.len() - 1);
         let start = self.tokens[..here]
             .iter()
@@ -132,8 +137,8 @@ impl Parser<'_, '_> {
 
     /// At an operator that follows a whole operation, whose last operand is `last` if it is dyadic.
     pub(super) fn needs_parentheses(&mut self, operation: Span, last: Option<Span>) -> Reported {
-        let operator = self.peek().spelling().unwrap_or_default();
         let sources = &self.session.sources;
+        let operator = sources.text(self.span());
         let is_short = |text: &&str| text.len() <= 40 && !text.contains('\n');
         let whole = Some(sources.text(operation)).filter(is_short);
         let ends_after_one = dyadic(self.peek_at(2)).is_none()

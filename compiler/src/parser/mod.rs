@@ -10,6 +10,7 @@ mod expression;
 mod layout;
 mod mistakes;
 mod occam1;
+mod operator;
 mod process;
 mod recovery;
 mod specification;
@@ -20,12 +21,12 @@ pub(crate) use mistakes::{is_occam_pi, occam_pi};
 use translation::Parts;
 pub(crate) use translation::private_name;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use crate::lexer::{self, Kind, Token};
 use crate::session::{Fallible, File, Reported, Session, Symbol};
 use crate::syntax::{Identifier, Process, Scoped, Unit};
-use crate::{Diagnostic, Dialect, Span, limits};
+use crate::{Diagnostic, Dialect, Span, limits, stack};
 
 /// The spaces by which a component is indented.
 const INDENT: u32 = 2;
@@ -58,6 +59,8 @@ struct Parser<'s, 'a> {
     failures: usize,
     /// Whether the component that has just been parsed is such a line.
     was_broken: bool,
+    /// The number that each name was last made an abbreviation of, for `ASM`'s `OPR`.
+    literals: HashMap<Symbol, u64>,
 }
 
 /// What a line holds if it is not a specification, which decides how some mistakes are read.
@@ -85,6 +88,7 @@ impl<'s, 'a> Parser<'s, 'a> {
             wrong_step: None,
             failures: 0,
             was_broken: false,
+            literals: HashMap::new(),
         }
     }
 
@@ -115,6 +119,7 @@ impl<'s, 'a> Parser<'s, 'a> {
                 processes.extend(process);
             }
         }
+        self.session.has_configuration |= self.configured.is_some();
         Scoped {
             specifications,
             item: (!processes.is_empty()).then(|| Process::one_of(processes)),
@@ -256,7 +261,11 @@ impl<'s, 'a> Parser<'s, 'a> {
     }
 
     fn refuse<T>(&mut self, error: Diagnostic) -> Fallible<T> {
-        if self.peek() == Kind::Invalid || self.session.muted {
+        // The lexer has reported what it could not read in this line, and one error is enough.
+        let mut rest = (0..)
+            .map(|ahead| self.peek_at(ahead))
+            .take_while(|kind| !matches!(kind, Kind::Line | Kind::End));
+        if self.session.muted || rest.any(|kind| kind == Kind::Invalid) {
             return Err(Reported);
         }
         Err(self
@@ -292,12 +301,16 @@ impl<'s, 'a> Parser<'s, 'a> {
     /// Counts one more level of nesting, until [`Self::nested`] returns.
     fn deepen(&mut self) -> Fallible<()> {
         self.depth += 1;
-        if self.depth > limits::NESTING {
-            let message = format!(
-                "this is nested past the limit of {} levels",
-                limits::NESTING
-            );
-            return Err(self.session.give_up(self.error_here(message)));
+        let limit = stack::nesting();
+        if self.depth > limit {
+            let mut error =
+                self.error_here(format!("this is nested past the limit of {limit} levels"));
+            if limit < limits::NESTING {
+                error = error.help(
+                    "the limit is low because the system's limit on memory is: see `ulimit -v`",
+                );
+            }
+            return Err(self.session.give_up(error));
         }
         Ok(())
     }

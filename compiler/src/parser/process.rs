@@ -227,7 +227,10 @@ impl Parser<'_, '_> {
                 self.refuse(error.help("to assign, write `:=`").fix(self.span(), ":="))
             }
             _ => match first.kind {
-                ExpressionKind::Call(name, arguments) => Ok(ProcessKind::Call(name, arguments)),
+                ExpressionKind::Call(name, arguments) => {
+                    self.pass_stray_semicolon();
+                    Ok(ProcessKind::Call(name, arguments))
+                }
                 ExpressionKind::Name(name)
                     if self.at_line_end() && !is_occam_pi(self.session.spelling(name.symbol)) =>
                 {
@@ -240,6 +243,19 @@ impl Parser<'_, '_> {
                 }
                 _ => self.expected("`:=`, `?` or `!`"),
             },
+        }
+    }
+
+    /// The toolset's compiler let one end a call.
+    fn pass_stray_semicolon(&mut self) {
+        if self.dialect == Dialect::Toolset
+            && self.peek() == Kind::Semicolon
+            && matches!(self.peek_at(1), Kind::Line | Kind::End)
+        {
+            let warning = Diagnostic::warning(self.span(), "this `;` is ignored")
+                .help("a call needs nothing after it");
+            self.session.report(warning.fix(self.span(), ""));
+            self.position += 1;
         }
     }
 
@@ -430,7 +446,13 @@ impl Parser<'_, '_> {
         if self.peek() == Kind::Skip {
             self.extension(span, "SKIP as a guard with no condition", Dialect::Toolset);
         } else {
-            source = Some(self.expression()?);
+            // Here `??` is an input, and not an operator.
+            let element = self.past_brackets(usize::from(self.word_at(0).is_some()));
+            source = Some(if self.peek_at(element) == Kind::DoubleQuery {
+                self.operand()?
+            } else {
+                self.expression()?
+            });
             if self.eat(Kind::Ampersand) {
                 condition = source.take();
             }

@@ -203,6 +203,12 @@ impl Parser<'_, '_> {
                 Kind::Is | Kind::Retypes | Kind::Reshapes | Kind::Becomes | Kind::Equal => {
                     in_value = true
                 }
+                Kind::String(string) if before == Kind::Function => {
+                    broken.specified.push(Identifier {
+                        span: token.span,
+                        ..self.operator_name(string)
+                    });
+                }
                 Kind::Invalid => {
                     let text = self.session.sources.text(token.span).to_owned();
                     let before = self

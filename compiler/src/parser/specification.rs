@@ -246,13 +246,18 @@ impl Parser<'_, '_> {
             _ => return self.expected("`IS`"),
         };
         self.advance();
+        let value = self.expression()?;
+        match self.known_number(&value) {
+            Some(number) => self.literals.insert(name.symbol, number),
+            None => self.literals.remove(&name.symbol),
+        };
         Ok(Abbreviation {
             mode,
             specifier,
             name,
             direction,
             relation,
-            value: self.expression()?,
+            value,
         })
     }
 
@@ -302,8 +307,9 @@ impl Parser<'_, '_> {
         let body = self.body("a PROC");
         self.closable -= closable;
         // A last line that does not parse may have had the colon.
-        let may_have_ended =
-            closable > 0 && self.failures > failures && self.previous().kind == Kind::Colon;
+        let may_have_ended = closable > 0
+            && self.failures > failures
+            && matches!(self.previous().kind, Kind::Colon | Kind::Invalid);
         if body.is_ok()
             && !self.eat(Kind::Colon)
             && (!may_have_ended || self.peek_at(1) == Kind::Colon)
@@ -321,13 +327,22 @@ impl Parser<'_, '_> {
         }
         let inline = self.eat(Kind::Inline) || inline;
         self.expect(Kind::Function)?;
-        if let Kind::String(_) = self.peek() {
-            return Err(self
-                .session
-                .conclude(super::occam_pi(self.span(), "a user-defined operator")));
-        }
-        let name = self.identifier()?;
+        let operator = match self.peek() {
+            Kind::String(string) => Some(self.operator_name(string)),
+            _ => None,
+        };
+        let name = match operator {
+            Some(name) => {
+                self.extension(name.span, "a user-defined operator", Dialect::Kroc);
+                self.advance();
+                name
+            }
+            None => self.identifier()?,
+        };
         let formals = self.formals()?;
+        if operator.is_some() {
+            self.check_operator(name, formals.len(), types.len())?;
+        }
         let value_process = if self.eat(Kind::Is) {
             let item = ValueProcess {
                 body: Process::skip(name.span),

@@ -89,7 +89,7 @@ impl Template {
                 .map(|name| Claims::new(rank(name)))
                 .collect(),
             placements: Vec::new(),
-            numbers: BTreeMap::new(),
+            numbers: (!program.repeats_processors).then(BTreeMap::new),
             indices: Vec::new(),
             first_access: 0,
             room,
@@ -176,7 +176,8 @@ struct Expansion<'a> {
     /// For each capture.
     claims: Vec<Claims>,
     placements: Vec<Placement>,
-    numbers: BTreeMap<ProcessorId, Span>,
+    /// Where each processor is placed, if it may be placed only once.
+    numbers: Option<BTreeMap<ProcessorId, Span>>,
     /// Of the replicators that have been entered.
     indices: Vec<i32>,
     /// How many accesses the earlier bodies have.
@@ -286,7 +287,11 @@ impl Expansion<'_> {
             )
         };
         let processor = ProcessorId(number.try_into().map_err(overflow)?);
-        let Some(first) = self.numbers.insert(processor, span) else {
+        let Some(first) = self
+            .numbers
+            .as_mut()
+            .and_then(|numbers| numbers.insert(processor, span))
+        else {
             return Ok(processor);
         };
         let error = Diagnostic::error(

@@ -128,6 +128,17 @@ pub enum Dyadic {
     After,
 }
 
+impl Dyadic {
+    /// Whether it gives a `BOOL` whatever its operands are.
+    pub fn is_comparison(self) -> bool {
+        use Dyadic::*;
+        matches!(
+            self,
+            Equal | NotEqual | Less | LessOrEqual | Greater | GreaterOrEqual | After
+        )
+    }
+}
+
 /// How a conversion treats a value that its result type cannot hold exactly.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Rounding {

@@ -38,6 +38,8 @@ pub struct Program {
     pub console: Console,
     /// Which static checks the source leaves on.
     pub checks: Checks,
+    /// Whether one `PLACED PAR` may name a processor twice, as the toolset's `CONFIG` may.
+    pub repeats_processors: bool,
     /// The name of each test: an outermost `PROC` of the main file that starts with `test.` and has
     /// no parameters.
     pub tests: Vec<Span>,

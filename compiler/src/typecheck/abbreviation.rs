@@ -47,7 +47,9 @@ impl Checker<'_, '_> {
         let term = self.term(value, hint)?;
         let ty = match (relation, specified) {
             (Relation::Is, None) => term.ty.clone(),
-            (Relation::Is, Some(ty)) if ty.accepts(&term.ty) => ty.refined_by(&term.ty),
+            (Relation::Is, Some(ty)) if self.may_stand_for(&ty, &term.ty) => {
+                ty.refined_by(&term.ty)
+            }
             (Relation::Is, Some(ty)) => {
                 let mismatch = if *mode == Mode::Reference {
                     Self::variable_mismatch

@@ -1,5 +1,7 @@
 //! Calls, and the lists of values that assignments and results take.
 
+use super::console::carries_sp;
+use super::describe::literal;
 use super::expression::Term;
 use super::routine::{Parameter, Signature, takes_procedure};
 use super::scope::Meaning;
@@ -10,9 +12,10 @@ use crate::library::Primitive;
 use crate::session::{Fallible, Reported};
 use crate::syntax::{self, ExpressionKind as Syntax, Identifier};
 use crate::tree::{
-    Argument, Call, Callee, Direction, Element, ExpressionKind, Process, ProcessKind, Values,
+    Argument, Call, Callee, Direction, Element, Expression, ExpressionKind, Process, ProcessKind,
+    Values,
 };
-use crate::{Diagnostic, Dialect, Span};
+use crate::{Diagnostic, Dialect, Entry, Span};
 
 impl Checker<'_, '_> {
     pub(super) fn procedure_call(
@@ -40,12 +43,12 @@ impl Checker<'_, '_> {
             }
             other => return self.not_a(name, &other, "a PROC"),
         };
-        let call = self.call(name, &signature, &passed, span, &mut prelude)?;
+        let mut call = self.call(name, &signature, &passed, span, &mut prelude)?;
         if let (Callee::Primitive(Primitive::Assert), [Argument::Value(condition)]) =
-            (call.callee, &call.arguments[..])
+            (call.callee, &mut call.arguments[..])
             && condition.as_int() == Some(0)
         {
-            return self.fail(condition.span, "this assertion is false");
+            self.false_assertion(&arguments[0], condition)?;
         }
         Ok(prelude
             .around(Process {
@@ -53,6 +56,38 @@ impl Checker<'_, '_> {
                 span,
             })
             .kind)
+    }
+
+    /// Refuses an assertion that is known to be false, unless a test is to fail on it. Then it gets
+    /// back the comparison that folding took away, so that the run can show both sides.
+    fn false_assertion(
+        &mut self,
+        mut written: &syntax::Expression,
+        condition: &mut Expression,
+    ) -> Fallible<()> {
+        while let Syntax::Parenthesised(inner) = &written.kind {
+            written = inner;
+        }
+        let mut error = Diagnostic::error(condition.span, "this assertion is false");
+        if let Syntax::Dyadic(operator, left, right) = &written.kind
+            && operator.is_comparison()
+        {
+            let (left, right) = self.operands(*operator, left, right, None, [None, None])?;
+            let [a, b] =
+                [&left, &right].map(|side| Some(literal(side.constant()?, &side.expression.ty)));
+            if let Some((a, b)) = a.zip(b) {
+                error = error.label(format!("the left side is {a}, and the right side is {b}"));
+            }
+            condition.kind = ExpressionKind::Dyadic(
+                *operator,
+                Box::new(left.expression),
+                Box::new(right.expression),
+            );
+        }
+        match self.session.options.entry {
+            Entry::Main | Entry::MainIfAny => self.refuse(error),
+            Entry::Tests | Entry::Test(_) => Ok(()),
+        }
     }
 
     fn check_count(
@@ -97,7 +132,7 @@ impl Checker<'_, '_> {
         )?;
         let pairs = signature.parameters.iter().zip(arguments);
         let arguments =
-            all(pairs.map(|(parameter, actual)| self.argument(parameter, actual, prelude)))?;
+            all(pairs.map(|(parameter, actual)| self.argument(name, parameter, actual, prelude)))?;
         self.note_call(&signature.effects, span)?;
         Ok(Call {
             callee: signature.callee,
@@ -108,6 +143,7 @@ impl Checker<'_, '_> {
 
     fn argument(
         &mut self,
+        routine: Identifier,
         parameter: &Parameter,
         actual: &syntax::Expression,
         prelude: &mut Prelude,
@@ -119,18 +155,19 @@ impl Checker<'_, '_> {
                 error.also(formal, "for this parameter")
             })
         };
-        if !parameter.ty.accepts(&term.ty) {
+        if !self.may_stand_for(&parameter.ty, &term.ty) {
             let mismatch = if parameter.by_value {
                 Self::mismatch
             } else {
                 Self::variable_mismatch
             };
-            return self.refuse(with_formal(mismatch(
-                self,
+            let error = with_formal(mismatch(self, &parameter.ty, &term.ty, actual.span));
+            return self.refuse(self.advise_other_precision(
+                error,
+                routine,
                 &parameter.ty,
                 &term.ty,
-                actual.span,
-            )));
+            ));
         }
         let Some(name) = parameter.name.filter(|_| !parameter.by_value) else {
             return Ok(Argument::Value(term.expression));
@@ -147,6 +184,11 @@ impl Checker<'_, '_> {
         }
         let element = term.into_element();
         self.index_alias(name, &element);
+        if carries_sp(&self.name(name).ty) || self.facts(name).reaches_host {
+            for origin in self.origins(&element) {
+                self.facts(origin).reaches_host = true;
+            }
+        }
         if written {
             self.note_write(&element)?;
         }
@@ -166,6 +208,15 @@ impl Checker<'_, '_> {
             self.note_direction(&element, direction)?;
         }
         Ok(Argument::Reference(element))
+    }
+
+    /// Whether a formal parameter or an abbreviation can stand for an actual. The toolset let a
+    /// `CHAN OF ANY` be given any protocol.
+    pub(super) fn may_stand_for(&self, formal: &Ty, actual: &Ty) -> bool {
+        formal.accepts(actual)
+            || self.unit.dialect != Dialect::Occam21
+                && actual.is_channel()
+                && actual.accepts(formal)
     }
 
     /// A new variable that holds a value.
@@ -192,14 +243,7 @@ impl Checker<'_, '_> {
                 let arguments: Vec<_> = arguments.iter().collect();
                 let call =
                     self.call(name, &signature, &arguments, span, &mut Prelude::default())?;
-                if signature.has_errors {
-                    // Its value cannot be had, and that is no error of the caller's.
-                    self.failures += 1;
-                    let is_constant = |argument: &Argument| matches!(argument, Argument::Value(value) if self.evaluate(value).is_some());
-                    if call.arguments.iter().all(is_constant) {
-                        return Err(Reported);
-                    }
-                }
+                self.allow_for_errors(&signature, &call)?;
                 Ok((Values::Call(Box::new(call)), signature.results.clone()))
             }
             (Meaning::Type(ty), [operand]) => {
@@ -215,6 +259,16 @@ impl Checker<'_, '_> {
             }
             (other, _) => self.not_a(name, &other, "a FUNCTION"),
         }
+    }
+
+    /// A function with an error has no value to make a constant of, and that is no error of its caller's.
+    pub(super) fn allow_for_errors(&mut self, signature: &Signature, call: &Call) -> Fallible<()> {
+        self.failures += usize::from(signature.has_errors);
+        let is_constant = |argument: &Argument| matches!(argument, Argument::Value(value) if self.evaluate(value).is_some());
+        if signature.has_errors && call.arguments.iter().all(is_constant) {
+            return Err(Reported);
+        }
+        Ok(())
     }
 
     /// A call or value process as an operand.

@@ -121,7 +121,9 @@ impl Checker<'_, '_> {
             (false, true) => &mut console.to_server,
             _ => return false,
         };
-        let is_link = slot.is_none() && carries_sp(&self.name(name).ty);
+        let is_link = slot.is_none()
+            && (carries_sp(&self.name(name).ty)
+                || self.facts(name).reaches_host && self.name(name).ty.component().is_none());
         if is_link {
             *slot = Some(name);
             self.names[name.0 as usize].kind = NameKind::Console;

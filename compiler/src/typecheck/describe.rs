@@ -163,7 +163,7 @@ pub(super) fn variant_text(tag: &str, items: &[Item]) -> String {
         .fold(tag.to_owned(), |text, item| format!("{text}; {item}"))
 }
 
-fn literal(constant: &Constant, ty: &Type) -> String {
+pub(super) fn literal(constant: &Constant, ty: &Type) -> String {
     /// A long table is cut short after about this many characters.
     const ROOM: usize = 200;
     let mut text = String::new();

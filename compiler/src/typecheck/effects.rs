@@ -19,6 +19,8 @@ pub(super) struct Facts {
     pub(super) written: bool,
     pub(super) inputs: bool,
     pub(super) outputs: bool,
+    /// It is passed as a `CHAN OF SP`, whatever its own protocol.
+    pub(super) reaches_host: bool,
 }
 
 impl Facts {

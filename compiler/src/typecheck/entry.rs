@@ -161,7 +161,7 @@ impl Checker<'_, '_> {
         };
         match entry {
             Ok((call, console)) => Ok((prelude.around(call), console)),
-            Err(_) if self.session.options.entry == Entry::MainIfAny => {
+            Err(_) if self.session.options.entry != Entry::Main => {
                 Ok((prelude.around(Process::skip(start)), Console::default()))
             }
             Err(error) => self.refuse(error),
@@ -234,26 +234,33 @@ impl Checker<'_, '_> {
                 (facts.inputs, facts.outputs)
             })
         };
-        let (slots, memory) = match parameters {
+        // Two `CHAN OF ANY` are the keyboard and the screen, unless something shows otherwise.
+        let is_host_link = |end: &Parameter, memory: &[Parameter]| {
+            let is_any =
+                matches!(&end.ty, Ty::Channel(protocol) if matches!(protocol.shape, Shape::Any));
+            let reaches_host = end
+                .name
+                .is_some_and(|name| self.facts[name.0 as usize].reaches_host);
+            carries_sp(&end.ty.erase()) || is_any && (reaches_host || !memory.is_empty())
+        };
+        let (slots, memory): (_, &[Parameter]) = match parameters {
             [fs, ts, rest @ ..]
-                if [fs, ts].iter().all(|end| carries_sp(&end.ty.erase()))
-                    && rest.len() <= 1
+                if is_host_link(fs, rest)
+                    && is_host_link(ts, rest)
+                    && rest.len() <= 2
                     && rest.iter().all(is_memory) =>
             {
-                (
-                    vec![&mut console.from_server, &mut console.to_server],
-                    rest.first(),
-                )
+                (vec![&mut console.from_server, &mut console.to_server], rest)
             }
             _ if !parameters.iter().all(|parameter| carries(parameter, &unit))
                 || parameters.len() > 3 =>
             {
                 return None;
             }
-            [only] if uses(only) == (true, false) => (vec![&mut console.keyboard], None),
-            [_] => (vec![&mut console.screen], None),
+            [only] if uses(only) == (true, false) => (vec![&mut console.keyboard], &[]),
+            [_] => (vec![&mut console.screen], &[]),
             [first, _] if uses(first) == (false, true) => {
-                (vec![&mut console.screen, &mut console.error], None)
+                (vec![&mut console.screen, &mut console.error], &[])
             }
             _ => (
                 vec![
@@ -261,7 +268,7 @@ impl Checker<'_, '_> {
                     &mut console.screen,
                     &mut console.error,
                 ],
-                None,
+                &[],
             ),
         };
         let mut arguments = Vec::new();
@@ -274,7 +281,7 @@ impl Checker<'_, '_> {
             (facts.inputs, facts.outputs) = uses;
             arguments.push(*slot.insert(id));
         }
-        if let Some(parameter) = memory {
+        for parameter in memory {
             let name = self.like_formal(parameter)?;
             let ty = parameter
                 .ty

@@ -1,14 +1,14 @@
-//! Expressions: operators, conversions and sizes.
+//! Expressions: operators and conversions.
 //!
 //! An undecorated literal takes its type from a hint: the type that its context wants. A hint is
 //! never enforced here; whoever gave it compares the result with what it needs.
 
-use super::scope::Meaning;
+use super::operator::Resolution;
 use super::types::Ty;
 use super::{Checker, element};
 use crate::constant::fold::{self, Invalid};
 use crate::session::{Fallible, Reported};
-use crate::syntax::{self, ExpressionKind as Syntax, Measured, Untyped, is_comparison};
+use crate::syntax::{self, ExpressionKind as Syntax, Untyped};
 use crate::tree::{Constant, Dyadic, Expression, ExpressionKind, Monadic, Rounding, Scalar};
 use crate::{Diagnostic, Span};
 
@@ -105,6 +105,10 @@ impl Checker<'_, '_> {
         wanted: &Ty,
     ) -> Fallible<Expression> {
         let term = self.value(expression, Some(wanted))?;
+        if let (Syntax::Call(routine, _), false) = (&expression.kind, wanted.matches(&term.ty)) {
+            let error = self.mismatch(wanted, &term.ty, term.span());
+            return self.refuse(self.advise_other_precision(error, *routine, wanted, &term.ty));
+        }
         self.require(wanted, &term.ty, term.span())?;
         Ok(term.expression)
     }
@@ -139,48 +143,6 @@ impl Checker<'_, '_> {
         } else {
             self.refuse(self.mismatch(wanted, found, span))
         }
-    }
-
-    pub(super) fn mismatch(&self, wanted: &Ty, found: &Ty, span: Span) -> Diagnostic {
-        let error = Diagnostic::error(
-            span,
-            format!("expected {wanted}, but {} is {found}", self.quote(span)),
-        );
-        let text = self.session.sources.text(span);
-        match (wanted.scalar(), found.scalar()) {
-            _ if wanted.to_string() == found.to_string() => {
-                error.help("two definitions make two types, even with one name")
-            }
-            (Some(Scalar::Bool), Some(_)) => {
-                error.help("compare it with something, as in `n <> 0`")
-            }
-            (Some(to), Some(_)) if to.is_real() && text.parse::<u64>().is_ok() => error
-                .help(format!("write `{text}.0`"))
-                .fix(span, format!("{text}.0")),
-            (Some(to), Some(from)) => {
-                let rounding = if needs_rounding(from, to) {
-                    " ROUND"
-                } else {
-                    ""
-                };
-                error.help(format!(
-                    "occam converts nothing by itself: write `{wanted}{rounding} (...)`"
-                ))
-            }
-            (Some(Scalar::Byte), None) if text.starts_with('"') => error
-                .help("a single character goes in single quotes; send a string one byte at a time"),
-            _ => error,
-        }
-    }
-
-    /// The same where a variable is needed, which no conversion gives.
-    pub(super) fn variable_mismatch(&self, wanted: &Ty, found: &Ty, span: Span) -> Diagnostic {
-        let mut error = self.mismatch(wanted, found, span);
-        error.fixes.clear();
-        error
-            .help
-            .take_if(|_| wanted.to_string() != found.to_string());
-        error
     }
 
     /// An expression, or an element of any type.
@@ -230,6 +192,9 @@ impl Checker<'_, '_> {
                 |checker| checker.dyadic(*operator, left, right, hint, span),
                 Term::is_constant,
             ),
+            Syntax::Operator(operator, operands) => {
+                self.defined_operation(*operator, operands, span)
+            }
             Syntax::Convert(ty, rounding, operand) => {
                 let ty = self.data_type(ty)?;
                 self.convert(ty, *rounding, operand, span)
@@ -327,22 +292,30 @@ impl Checker<'_, '_> {
         hint: Option<&Ty>,
         span: Span,
     ) -> Fallible<Term> {
+        let spelling = match operator {
+            Monadic::Negate => "-",
+            Monadic::WrappingNegate => "MINUS",
+            Monadic::BitNot => "~",
+            Monadic::Not => "NOT",
+        };
+        let [checked, _] = match self.resolve(spelling, &[operand], hint, true, span)? {
+            Resolution::Defined(term) => return Ok(term),
+            Resolution::Predefined(checked) => checked,
+        };
         if operator == Monadic::Negate
             && let Some(term) = self.negative_literal(operand, hint)?
         {
             let ty = term.ty.clone();
             return Ok(term.seen_as(ty, span));
         }
-        let operand = self.value(operand, hint)?;
-        let whole = |scalar: Scalar| scalar != Scalar::Bool && !scalar.is_real();
-        let scalar = match operator {
-            Monadic::Negate => self.operand_scalar(&operand, "-", |scalar| {
-                !matches!(scalar, Scalar::Bool | Scalar::Byte)
-            }),
-            Monadic::WrappingNegate => self.operand_scalar(&operand, "MINUS", whole),
-            Monadic::BitNot => self.operand_scalar(&operand, "~", whole),
-            Monadic::Not => self.operand_scalar(&operand, "NOT", |scalar| scalar == Scalar::Bool),
-        }?;
+        let operand = checked.map_or_else(|| self.value(operand, hint), Ok)?;
+        let scalar = self.operand_scalar(&operand, spelling, |scalar| match operator {
+            Monadic::Negate => !matches!(scalar, Scalar::Bool | Scalar::Byte),
+            Monadic::WrappingNegate | Monadic::BitNot => {
+                scalar != Scalar::Bool && !scalar.is_real()
+            }
+            Monadic::Not => scalar == Scalar::Bool,
+        })?;
         let folded = operand
             .foldable()
             .map(|value| fold::monadic(operator, value, scalar));
@@ -362,27 +335,20 @@ impl Checker<'_, '_> {
         hint: Option<&Ty>,
         span: Span,
     ) -> Fallible<Term> {
-        let (left, right) = self.operands(
-            operator,
-            left,
-            right,
-            hint.filter(|_| !is_comparison(operator)),
-        )?;
         let (spelling, applies) = describe(operator);
+        let checked = match self.resolve(spelling, &[left, right], hint, true, span)? {
+            Resolution::Defined(term) => return Ok(term),
+            Resolution::Predefined(checked) => checked,
+        };
+        let operand_hint = hint.filter(|_| !operator.is_comparison());
+        let (left, right) = self.operands(operator, left, right, operand_hint, checked)?;
         let scalar = self.operand_scalar(&left, spelling, applies)?;
         if is_shift(operator) {
             self.require(&Ty::INT, &right.ty, right.span())?;
         } else if !left.ty.matches(&right.ty) {
-            let message = format!("the operands of `{spelling}` must have the same type");
-            let Diagnostic { help, fixes, .. } = self.mismatch(&left.ty, &right.ty, right.span());
-            let error = Diagnostic::error(right.span(), message).label(right.ty.to_string());
-            return self.refuse(Diagnostic {
-                help,
-                fixes,
-                ..error.also(left.span(), left.ty.to_string())
-            });
+            return self.refuse(self.operand_mismatch(spelling, &left, &right));
         }
-        let ty = match is_comparison(operator) {
+        let ty = match operator.is_comparison() {
             true => hint
                 .filter(|hint| hint.scalar() == Some(Scalar::Bool))
                 .cloned()
@@ -410,26 +376,34 @@ impl Checker<'_, '_> {
     }
 
     /// Checks first the operand that has a type of its own, so that the other can take it.
-    fn operands(
+    /// Either may have been checked already.
+    pub(super) fn operands(
         &mut self,
         operator: Dyadic,
         left: &syntax::Expression,
         right: &syntax::Expression,
         hint: Option<&Ty>,
+        [checked_left, checked_right]: [Option<Term>; 2],
     ) -> Fallible<(Term, Term)> {
+        let check_left = |checker: &mut Self, hint: Option<&Ty>| {
+            checked_left.map_or_else(|| checker.value(left, hint), Ok)
+        };
+        let check_right = |checker: &mut Self, hint: Option<&Ty>| {
+            checked_right.map_or_else(|| checker.value(right, hint), Ok)
+        };
         if is_shift(operator) {
-            return Ok((self.value(left, hint)?, self.value(right, Some(&Ty::INT))?));
+            return Ok((check_left(self, hint)?, check_right(self, Some(&Ty::INT))?));
         }
         let is_logical = matches!(operator, Dyadic::And | Dyadic::Or);
         if left.untyped.is_some() && right.untyped.is_none() && !is_logical {
-            let right = self.value(right, hint)?;
-            return Ok((self.value(left, Some(&right.ty))?, right));
+            let right = check_right(self, hint)?;
+            return Ok((check_left(self, Some(&right.ty))?, right));
         }
         let default = default_type(left.untyped.max(right.untyped));
-        let mut first = self.value(left, hint.or(default.as_ref()))?;
+        let mut first = check_left(self, hint.or(default.as_ref()))?;
         let outer = self.unit.unevaluated;
         self.unit.unevaluated |= decides(operator, &first);
-        let second = self.value(right, Some(&first.ty));
+        let second = check_right(self, Some(&first.ty));
         self.unit.unevaluated = outer;
         let second = second?;
         if left.untyped == Some(Untyped::Truth) && first.ty.scalar() == second.ty.scalar() {
@@ -514,52 +488,6 @@ impl Checker<'_, '_> {
             ),
         }
     }
-
-    /// The type of what is measured, and the thing itself unless it is a type.
-    fn measured(&mut self, measured: &Measured) -> Fallible<(Ty, Option<Term>)> {
-        let operand = match measured {
-            Measured::Type(ty) => return Ok((self.data_type(ty)?, None)),
-            Measured::Operand(operand) => operand,
-        };
-        let mut inner = &**operand;
-        while let Syntax::Parenthesised(enclosed) = &inner.kind {
-            inner = enclosed;
-        }
-        if let Syntax::Name(name) = inner.kind
-            && let Meaning::Type(ty) = self.look_up(name)?
-        {
-            return Ok((ty, None));
-        }
-        let term = self.term(inner, None)?;
-        Ok((term.ty.clone(), Some(term)))
-    }
-
-    fn size(&mut self, measured: &Measured, span: Span) -> Fallible<Term> {
-        let (ty, term) = self.measured(measured)?;
-        match (ty.as_array(), term) {
-            (Some((Some(length), _)), _) => Ok(Term::int(length.into(), span)),
-            (Some(_), Some(term)) => Ok(Term::new(
-                ExpressionKind::Size(Box::new(term.into_element())),
-                Ty::INT,
-                span,
-            )),
-            _ => self.fail(span, format!("SIZE applies to an array, not to {ty}")),
-        }
-    }
-
-    fn bytes_in(&mut self, measured: &Measured, span: Span) -> Fallible<Term> {
-        match self.measured(measured)? {
-            (ty, _) if !ty.is_data() => {
-                self.fail(span, format!("BYTESIN applies to data, not to {ty}"))
-            }
-            (ty, Some(term)) if ty.open_dimensions() > 0 => Ok(Term::new(
-                ExpressionKind::BytesIn(Box::new(term.into_element())),
-                Ty::INT,
-                span,
-            )),
-            (ty, _) => Ok(Term::int(ty.extent() as i64, span)),
-        }
-    }
 }
 
 fn is_shift(operator: Dyadic) -> bool {
@@ -574,7 +502,7 @@ fn decides(operator: Dyadic, left: &Term) -> bool {
     )
 }
 
-fn needs_rounding(from: Scalar, to: Scalar) -> bool {
+pub(super) fn needs_rounding(from: Scalar, to: Scalar) -> bool {
     from.is_real() != to.is_real() || (from, to) == (Scalar::Real64, Scalar::Real32)
 }
 

@@ -107,6 +107,22 @@ impl Checker<'_, '_> {
 
     /// What a name means where nothing declares it.
     pub(super) fn predefined(&mut self, name: Identifier) -> Fallible<Option<Meaning>> {
+        // A translation calls the library's own routines, whatever the program has declared.
+        if let Some(word) = self
+            .spelling(name.symbol)
+            .strip_suffix('\'')
+            .map(str::to_owned)
+        {
+            let Some(Predefined::Source(source)) = library::predefined(&word, Asker::Library)
+            else {
+                return Ok(None);
+            };
+            let name = Identifier {
+                symbol: self.session.intern(&word),
+                ..name
+            };
+            return self.built_in_name(source, name).map(Some);
+        }
         let asker = if self.unit.built_in {
             Asker::Library
         } else {

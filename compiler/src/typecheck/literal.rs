@@ -342,7 +342,7 @@ impl Checker<'_, '_> {
 /// Whether it is made only of names, literals and operators, and so is constant if its names are.
 fn is_operation(expression: &syntax::Expression) -> bool {
     match &expression.kind {
-        Syntax::Call(..) | Syntax::ValueProcess(_) => false,
+        Syntax::Call(..) | Syntax::Operator(..) | Syntax::ValueProcess(_) => false,
         Syntax::Table(components) => components.iter().all(is_operation),
         Syntax::Subscript(a, b) | Syntax::Dyadic(_, a, b) => is_operation(a) && is_operation(b),
         Syntax::Constructor(_, inner)

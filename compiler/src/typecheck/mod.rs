@@ -17,10 +17,13 @@ mod expression;
 mod import;
 mod indexing;
 mod literal;
+mod mismatch;
+mod operator;
 mod process;
 mod register;
 mod routine;
 mod scope;
+mod size;
 mod specification;
 mod types;
 
@@ -87,6 +90,7 @@ fn check_as(
         session,
         index,
         failures: 0,
+        has_operators: false,
         unit: Unit::new(dialect, UnitId(0), false),
         names: Vec::new(),
         facts: Vec::new(),
@@ -115,6 +119,7 @@ fn check_as(
         main,
         console,
         checks: session.checks,
+        repeats_processors: session.has_configuration,
         tests,
     })
 }
@@ -124,6 +129,8 @@ struct Checker<'s, 'a> {
     index: Option<&'s mut Builder>,
     /// How many processes and specifications have been left out for their errors.
     failures: usize,
+    /// Whether any operator has been defined.
+    has_operators: bool,
     unit: Unit,
     names: Vec<Name>,
     /// Beside each of `names`.

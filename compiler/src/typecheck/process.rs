@@ -11,7 +11,7 @@ use crate::tree::{
     Alternative, Case, CaseOption, Choice, Element, Expression, Guarded, NameKind, Par, ParId,
     ParKind, Process, ProcessKind, Replicator, Values,
 };
-use crate::{Diagnostic, Span};
+use crate::{Diagnostic, Dialect, Span};
 
 impl Process {
     pub(super) fn skip(span: Span) -> Self {
@@ -99,16 +99,20 @@ impl Checker<'_, '_> {
                 self.note_interaction("an output", span);
                 self.output(channel, items, span)?
             }
-            Syntax::Seq(construction) => {
-                match self.construction(construction, |checker, process| {
-                    Ok(checker.process(process))
-                })? {
-                    (Some(replicator), mut body) => ProcessKind::ReplicatedSeq(
-                        Box::new(replicator),
-                        Box::new(body.swap_remove(0)),
-                    ),
-                    (None, components) => ProcessKind::Seq(components),
-                }
+            Syntax::Seq(construction) => self.sequence(construction)?,
+            Syntax::Par(ParKind::Plain, construction)
+                if self.unit.dialect == Dialect::Toolset
+                    && self
+                        .unit
+                        .frames
+                        .last()
+                        .is_some_and(|frame| frame.routine.is_none()) =>
+            {
+                let warning =
+                    Diagnostic::warning(span, "a FUNCTION or VALOF should not have a PAR");
+                self.session
+                    .report(warning.help("its components run one after another: write SEQ"));
+                self.sequence(construction)?
             }
             Syntax::Par(kind, construction) => self.parallel(*kind, construction, span)?,
             Syntax::Processor(..) => {
@@ -145,6 +149,20 @@ impl Checker<'_, '_> {
                 prelude.around(checker.process(&block.item)).kind
             }),
         })
+    }
+
+    fn sequence(&mut self, construction: &Construction<syntax::Process>) -> Fallible<ProcessKind> {
+        Ok(
+            match self.construction(
+                construction,
+                |checker, process| Ok(checker.process(process)),
+            )? {
+                (Some(replicator), mut body) => {
+                    ProcessKind::ReplicatedSeq(Box::new(replicator), Box::new(body.swap_remove(0)))
+                }
+                (None, components) => ProcessKind::Seq(components),
+            },
+        )
     }
 
     /// Checks a replicator and brings its index into scope.

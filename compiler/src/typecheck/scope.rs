@@ -106,6 +106,17 @@ impl Scopes {
         removed
     }
 
+    /// Every binding of a symbol with its position, innermost first.
+    pub(super) fn all(&self, symbol: Symbol) -> impl Iterator<Item = (usize, &Binding)> {
+        let innermost = self.innermost.get(symbol.0 as usize).copied().flatten();
+        std::iter::successors(innermost, |&at| self.bindings[at].hides)
+            .map(|at| (at, &self.bindings[at]))
+    }
+
+    pub(super) fn mark_used(&mut self, position: usize) {
+        self.bindings[position].used = true;
+    }
+
     pub(super) fn find(&mut self, symbol: Symbol) -> Option<&mut Binding> {
         let position = (*self.innermost.get(symbol.0 as usize)?)?;
         self.bindings.get_mut(position)
@@ -115,6 +126,7 @@ impl Scopes {
 impl Checker<'_, '_> {
     pub(super) fn bind(&mut self, name: Identifier, meaning: Fallible<Meaning>) {
         self.failures += usize::from(meaning.is_err());
+        self.has_operators |= self.spelling(name.symbol).starts_with('"');
         self.bind_as(name, meaning.unwrap_or(Meaning::Unknown), Origin::Local);
     }
 

@@ -415,7 +415,7 @@ impl<'p> Walker<'p> {
                 format!("where it is {}", access.mode.participle()),
             );
         }
-        error.help(help)
+        error.help(format!("{help}\nfor a program that the INMOS toolset compiled with its A option, `--option A` turns this check off"))
     }
 }
 

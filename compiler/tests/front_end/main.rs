@@ -4,8 +4,12 @@
 //! `INSTA_UPDATE=always` writes the snapshots. A first line `-- args: --dialect NAME` picks a dialect.
 
 mod files;
+mod fixes;
+mod index;
+mod layout;
 mod limits;
 mod mangled;
+mod recovery;
 
 use std::path::{Path, PathBuf};
 

@@ -2,14 +2,14 @@
 
 use std::sync::LazyLock;
 
-use occrun_compiler::{Dialect, MessageFormat, Options};
+use occrun_compiler::{Dialect, FileId, MessageFormat, Options};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
-use crate::{compile, one_file, programs};
+use crate::{MAIN, compile, one_file, programs};
 
-static PROGRAMS: LazyLock<Vec<String>> = LazyLock::new(|| {
+pub(crate) static PROGRAMS: LazyLock<Vec<String>> = LazyLock::new(|| {
     let folders = [
         "../tests/programs",
         "../tests/language/dialects",
@@ -175,7 +175,11 @@ proptest! {
         source in mangled_program(),
         dialect in proptest::option::weighted(0.1, select(&[Dialect::Occam1, Dialect::Draft, Dialect::Occam21, Dialect::Kroc][..])),
     ) {
-        if let Err(failure) = compile(&one_file(source), &Options { dialect, ..Options::default() }) {
+        let (files, options) = (one_file(source.clone()), Options { dialect, ..Options::default() });
+        let index = occrun_compiler::inspect(MAIN.as_ref(), &files, &options).index;
+        let (file, offset) = (FileId(0), source.len() as u32 / 2);
+        let _ = (index.in_scope(file, offset), index.other_ends(file, offset), index.processors(file, offset));
+        if let Err(failure) = compile(&files, &options) {
             prop_assert!(failure.diagnostics.iter().any(|diagnostic| diagnostic.is_error()));
             let text = failure.render(MessageFormat::Plain) + &failure.render(MessageFormat::Json);
             prop_assert!(!text.contains("a fault in occrun"), "{text}");

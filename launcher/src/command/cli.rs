@@ -19,7 +19,7 @@ use crate::telemetry::Url;
 const EXIT_STATUSES: &str = "\
 Exit status:
   0    the program terminated
-  1    a run-time error or STOP
+  1    a run-time error or STOP, or a test failed
   2    a bad command line or configuration
   3    the program does not compile
   4    deadlock
@@ -85,8 +85,10 @@ fn late_command(words: &[OsString]) -> Option<usize> {
 pub(super) enum Command {
     /// Run a program (the default)
     Run(Box<Run>),
-    /// Compile a program and report its errors, without running it
+    /// Compile a program or a library and report its errors, without running it
     Check(Check),
+    /// Run each PROC whose name starts with `test.` and that has no parameters
+    Test(Box<Test>),
     /// Show the processors, their nodes, the links and each image's size
     Plan(Plan),
     /// Write a compiled program, which runs wherever its source would
@@ -287,6 +289,29 @@ pub(super) struct Lsp {
     stdio: bool,
 }
 
+#[derive(Debug, Args)]
+#[group(id = "testing")]
+#[command(mut_arg("program", |arg| arg.index(1).value_name("FILE").help("An occam source file, or a folder to look for tests in")))]
+pub(super) struct Test {
+    #[command(flatten)]
+    pub(super) target: Target,
+    /// More files and folders
+    #[arg(index = 2, value_name = "FILES", help_heading = None, value_hint = ValueHint::AnyPath)]
+    pub(super) more: Vec<PathBuf>,
+    /// Run only the tests whose names hold this text; repeat it for alternatives
+    #[arg(short, long, value_name = "TEXT", help_heading = None)]
+    pub(super) filter: Vec<String>,
+    /// Fail a test that has not ended after this long (30, 1.5s, 10m, 2h)
+    #[arg(long, value_name = "TIME", default_value = "60s", help_heading = None)]
+    pub(super) timeout: Seconds,
+    /// Write the results to this file, as JUnit XML
+    #[arg(long, value_name = "FILE", help_heading = None, value_hint = ValueHint::FilePath)]
+    pub(super) junit: Option<PathBuf>,
+    /// Name the tests, and run none
+    #[arg(long, help_heading = None, conflicts_with = "junit")]
+    pub(super) list: bool,
+}
+
 // A program, and the cluster that it is compiled for.
 #[derive(Debug, Args)]
 pub(super) struct Target {
@@ -335,6 +360,9 @@ pub(super) struct Source {
     /// occam1, draft, occam2.1, toolset or kroc [default: detected]
     #[arg(long, value_parser = dialect)]
     pub(super) dialect: Option<Dialect>,
+    /// As #OPTION does: N turns the usage check off, and A the alias check too
+    #[arg(long = "option", value_name = "LETTERS", value_parser = option_letters)]
+    pub(super) options: Vec<String>,
     /// Compile without the optimiser; the results are the same
     #[arg(long)]
     pub(super) no_optimise: bool,
@@ -346,6 +374,14 @@ pub(super) struct Source {
 impl Source {
     pub(super) fn path(&self) -> &Path {
         self.program.as_deref().expect("clap requires a program")
+    }
+}
+
+fn option_letters(text: &str) -> Result<String, String> {
+    let is_allowed = |c: char| c.is_ascii_alphanumeric() || " ,-/".contains(c);
+    match text.chars().all(is_allowed) && !text.is_empty() {
+        true => Ok(text.into()),
+        false => Err("it takes the toolset's letters, such as A or N".into()),
     }
 }
 

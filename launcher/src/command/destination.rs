@@ -63,7 +63,7 @@ impl Destination {
 
     fn error(&self, error: &io::Error) -> Failure {
         let (flag, name) = (self.flag, self.path.display());
-        Failure::usage(format!("cannot write {name} for {flag}: {error}"))
+        Failure::unwritten(error, format!("cannot write {name} for {flag}"))
     }
 }
 

@@ -28,7 +28,9 @@ pub(super) fn describe(outcome: &Outcome, format: MessageFormat) -> Option<Failu
                 .extend(snapshot.as_ref().map(|view| format!("{view}\n")));
             failure
         }
-        Outcome::NodeFailed { .. } | Outcome::LinkFailed(_) => Failure::node(outcome),
+        Outcome::NodeFailed { .. } | Outcome::LinkFailed(_) | Outcome::Suspended(_) => {
+            Failure::node(outcome)
+        }
         Outcome::OutputFailed(error) => Failure::output(error),
     })
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use occrun_compiler::MessageFormat;
 
+use super::limits;
 use super::status_line::make_way;
 use crate::Error;
 
@@ -86,6 +87,17 @@ impl Failure {
         }
     }
 
+    /// A file could not be written. That is the command line's fault only if the path is.
+    pub(super) fn unwritten(error: &io::Error, what: impl std::fmt::Display) -> Self {
+        use io::ErrorKind::*;
+        let exit = match error.kind() {
+            NotFound | PermissionDenied | AlreadyExists | NotADirectory | IsADirectory
+            | ReadOnlyFilesystem | InvalidFilename | InvalidInput => Exit::Usage,
+            _ => Exit::RunTime,
+        };
+        Self::new(exit, format!("{what}: {error}"))
+    }
+
     /// Prints the error.
     pub(super) fn report(self) -> Exit {
         let exit = self.exit;
@@ -96,6 +108,9 @@ impl Failure {
             });
         }
         say(&self.text);
+        if let Some(note) = limits::behind(&self.text) {
+            say(&note);
+        }
         exit
     }
 }

@@ -5,9 +5,10 @@
 //!   `status_line`, its `ending`, and the files that `observing` writes.
 //! - `build`, `plan`, `verify`: the commands that stop short of running a program.
 //! - `fmt`, `lsp`: the formatter and the language server.
+//! - `test`, `junit`: a job for each test, and a report of them.
 //! - `daemon`, `init`, `status`: standing daemons.
 //! - `slurm_task`, `daemon_guard`: hidden commands that the library starts.
-//! - `exit`, `logging`, `signals`: what they all share.
+//! - `exit`, `limits`, `logging`, `signals`: what they all share.
 
 mod build;
 mod cli;
@@ -18,6 +19,8 @@ mod ending;
 mod exit;
 mod fmt;
 mod init;
+mod junit;
+mod limits;
 mod logging;
 mod lsp;
 mod observing;
@@ -31,6 +34,7 @@ mod status_line;
 mod stdio;
 mod target;
 mod terminal;
+mod test;
 mod verify;
 
 use clap::CommandFactory;
@@ -43,6 +47,9 @@ use exit::{Exit, Failure, print, say};
 
 /// Does what this process's command line says, and exits.
 pub fn main() -> ! {
+    limits::raise();
+    limits::fit_in_memory(Exit::Node.code());
+    limits::report_instead_of_panicking(Exit::Node.code());
     let cli = Cli::read();
     let command = cli.command.unwrap_or(Command::Run(Box::new(cli.run)));
     let exit = match dispatch(command, &cli.logging) {
@@ -63,6 +70,7 @@ fn dispatch(command: Command, logging: &Logging) -> Result<(), Failure> {
     match command {
         Command::Run(arguments) => block_on(run::run(*arguments, exporter))?,
         Command::Check(arguments) => build::check(&arguments),
+        Command::Test(arguments) => test::test(&arguments),
         Command::Plan(arguments) => plan::show(&arguments),
         Command::Build(arguments) => build::build(&arguments),
         Command::Verify(arguments) => verify::verify(&arguments),
@@ -84,7 +92,7 @@ fn dispatch(command: Command, logging: &Logging) -> Result<(), Failure> {
         } => std::fs::create_dir_all(&folder)
             .and_then(|()| clap_mangen::generate_to(Cli::command(), &folder))
             .map_err(|error| {
-                Failure::usage(format!("cannot write in {}: {error}", folder.display()))
+                Failure::unwritten(&error, format!("cannot write in {}", folder.display()))
             }),
         Command::Man { folder: None } => {
             let mut page = Vec::new();

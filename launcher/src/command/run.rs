@@ -2,9 +2,11 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::thread::JoinHandle;
 
 use occrun_compiler::MessageFormat;
+use rustix::process::{self, Pid, kill_process};
 use tokio::signal::unix::{Signal, SignalKind};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
@@ -14,7 +16,7 @@ use super::progress::Progress;
 use super::signals::listen;
 use super::stdio::StandardStreams;
 use super::{cli, ending, target};
-use crate::console::{Console, Sink};
+use crate::console::{Console, Sink, lock};
 use crate::telemetry::Exporter;
 use crate::{Event, JobBuilder, JobHandle, Outcome};
 
@@ -35,6 +37,10 @@ struct Display {
     notices: UnboundedSender<Notice>,
     /// The report of a failure that was not the job's outcome.
     earlier_failure: OnceLock<String>,
+    /// The thread that reports a failure without waiting for the output, and what it says.
+    early_report: Mutex<Option<(JoinHandle<()>, String)>>,
+    /// The nodes that are processes of this machine.
+    local_nodes: Mutex<Vec<Pid>>,
 }
 
 pub(super) async fn run(flags: cli::Run, exporter: Option<Exporter>) -> Result<(), Failure> {
@@ -49,6 +55,8 @@ pub(super) async fn run(flags: cli::Run, exporter: Option<Exporter>) -> Result<(
         streams: Arc::new(StandardStreams::new()),
         notices,
         earlier_failure: OnceLock::new(),
+        early_report: Mutex::default(),
+        local_nodes: Mutex::default(),
     });
     let listener = display.clone();
     let job = configure(JobBuilder::from_source(source), &flags)
@@ -57,7 +65,7 @@ pub(super) async fn run(flags: cli::Run, exporter: Option<Exporter>) -> Result<(
         .on_event(move |event| listener.show(event))
         .start(&cluster)?;
     observer.start();
-    let cancellation = signals.relay(&job.handle(), inbox).await;
+    let cancellation = signals.relay(&job.handle(), &display, inbox).await;
     let failure = match job.wait() {
         Err(error) => Some(Failure::explain(error, display.format)),
         Ok(Outcome::Cancelled) => cancellation,
@@ -66,6 +74,7 @@ pub(super) async fn run(flags: cli::Run, exporter: Option<Exporter>) -> Result<(
     observer.finish(failure.map(|mut failure| {
         let earlier = display.earlier_failure.get().map_or("", String::as_str);
         failure.text.insert_str(0, earlier);
+        display.leave_out_early_report(&mut failure);
         failure
     }))
 }
@@ -110,6 +119,25 @@ impl Display {
             Event::CommandDenied(command) => self.warn(&format!(
                 "warning: the program may not run {command:?}: --allow-system lets it\n"
             )),
+            Event::TooLong {
+                what,
+                length,
+                limit,
+            } => self.warn(&format!(
+                "warning: the program cannot read {what}, which has {length} bytes: \
+                 the iserver's protocol has a limit of {limit}\n"
+            )),
+            Event::Spawned { process, .. } => {
+                lock(&self.local_nodes).extend(Pid::from_raw(process as i32))
+            }
+            // On a thread of its own, since standard error may be blocked too.
+            Event::FailedWhileWriting(outcome) => {
+                if let Some(Failure { text, .. }) = ending::describe(outcome, self.format) {
+                    let said = text.clone();
+                    *lock(&self.early_report) =
+                        Some((std::thread::spawn(move || say(&said)), text));
+                }
+            }
             Event::AlsoFailed(outcome) => {
                 if let Some(failure) = ending::describe(outcome, self.format) {
                     let _ = self.earlier_failure.set(failure.text);
@@ -118,6 +146,37 @@ impl Display {
             Event::Finished => drop(self.notices.send(Notice::Finished)),
             _ => {}
         }
+    }
+
+    fn leave_out_early_report(&self, failure: &mut Failure) {
+        if let Some((thread, text)) = lock(&self.early_report).take() {
+            if failure.text == text {
+                let _ = thread.join();
+            }
+            failure.text = failure.text.replacen(&text, "", 1);
+        }
+    }
+
+    /// Stops this process and its nodes, which the terminal's signals do not reach, and returns
+    /// when it is resumed.
+    fn suspend(&self) {
+        let signal_nodes = |signal| {
+            // One that has ended is no longer a child, and its id may be another's.
+            let is_running = |node: &&Pid| {
+                let options = process::WaitIdOptions::EXITED
+                    | process::WaitIdOptions::NOHANG
+                    | process::WaitIdOptions::NOWAIT;
+                process::waitid(process::WaitId::Pid(**node), options).is_ok()
+            };
+            for &node in lock(&self.local_nodes).iter().filter(is_running) {
+                let _ = kill_process(node, signal);
+            }
+        };
+        self.streams.suspending(|| {
+            signal_nodes(process::Signal::STOP);
+            let _ = kill_process(process::getpid(), process::Signal::STOP);
+            signal_nodes(process::Signal::CONT);
+        });
     }
 
     /// A warning is part of the job's output, so losing it ends the job too.
@@ -132,6 +191,7 @@ struct Signals {
     interrupt: Signal,
     terminate: Signal,
     quit: Signal,
+    suspend: Signal,
 }
 
 impl Signals {
@@ -141,6 +201,7 @@ impl Signals {
             interrupt: listen(SignalKind::interrupt())?,
             terminate: listen(SignalKind::terminate())?,
             quit: listen(SignalKind::quit())?,
+            suspend: listen(SignalKind::from_raw(libc::SIGTSTP))?,
         })
     }
 
@@ -148,6 +209,7 @@ impl Signals {
     async fn relay(
         &mut self,
         job: &JobHandle,
+        display: &Display,
         mut notices: UnboundedReceiver<Notice>,
     ) -> Option<Failure> {
         let mut first = None;
@@ -163,6 +225,10 @@ impl Signals {
                 }
                 _ = self.quit.recv() => {
                     show_processes(job.clone());
+                    continue;
+                }
+                _ = self.suspend.recv() => {
+                    display.suspend();
                     continue;
                 }
                 notice = notices.recv() => {

@@ -8,7 +8,6 @@ use std::sync::{LazyLock, Mutex};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::Errno;
 use rustix::stdio::{stderr, stdin, stdout};
-use tokio::runtime::Handle;
 
 use super::status_line::make_way;
 use super::terminal::Terminal;
@@ -19,8 +18,6 @@ pub(super) struct StandardStreams {
     is_typed: LazyLock<bool>,
     /// Whether the key that ends the keyboard channel has been typed.
     has_ended: AtomicBool,
-    /// Where the terminal listens for Ctrl-Z.
-    runtime: Handle,
 }
 
 /// How the terminal is set, if standard input is one.
@@ -37,7 +34,14 @@ impl StandardStreams {
             mode: Mutex::new(Mode::Original),
             is_typed: LazyLock::new(|| stdin().is_terminal()),
             has_ended: AtomicBool::new(false),
-            runtime: Handle::current(),
+        }
+    }
+
+    /// Runs `suspend` with the terminal as it was found.
+    pub(super) fn suspending(&self, suspend: impl FnOnce()) {
+        match &*lock(&self.mode) {
+            Mode::Unbuffered(terminal) => terminal.lend(suspend),
+            _ => suspend(),
         }
     }
 
@@ -47,7 +51,6 @@ impl StandardStreams {
         match (&*mode, reading) {
             (Mode::Unbuffered(_), Reading::Lines) => *mode = Mode::Original,
             (Mode::Original, _) if reading != Reading::Lines && *self.is_typed => {
-                let _context = self.runtime.enter();
                 *mode = Mode::Unbuffered(Terminal::unbuffer()?);
             }
             _ => {}

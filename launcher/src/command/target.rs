@@ -1,5 +1,7 @@
 //! From flags to the library's source and cluster.
 
+use std::path::Path;
+
 use occrun_compiler::MessageFormat;
 use occrun_node_daemon::job_process::this_binary_file;
 
@@ -36,7 +38,14 @@ pub(super) fn cluster(flags: &cli::Cluster) -> Result<Cluster, Error> {
 }
 
 pub(super) fn source(flags: &cli::Source) -> Result<Source, Error> {
-    let mut source = Source::read(flags.path())?.optimise(!flags.no_optimise);
+    source_at(flags.path(), flags)
+}
+
+/// Another file than the flags name, compiled as they say.
+pub(super) fn source_at(path: &Path, flags: &cli::Source) -> Result<Source, Error> {
+    let mut source = Source::read(path)?
+        .optimise(!flags.no_optimise)
+        .option(&flags.options.concat());
     for define in &flags.defines {
         source = match define.split_once('=') {
             Some((name, value)) => source.define(name, Some(value)),

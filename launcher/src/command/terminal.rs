@@ -8,13 +8,11 @@ use std::os::unix::process::CommandExt;
 use std::process::{Child, Stdio};
 
 use occrun_node_daemon::job_process::this_binary;
-use rustix::process::{Signal, getpid, kill_process};
+
 use rustix::stdio::{stdin, stdout};
 use rustix::termios::{
     LocalModes, OptionalActions::Now, SpecialCodeIndex as Code, Termios, tcgetattr, tcsetattr,
 };
-use tokio::signal::unix::{self, SignalKind, signal};
-use tokio::task::JoinHandle;
 
 use super::exit::Failure;
 
@@ -22,21 +20,22 @@ use super::exit::Failure;
 pub(super) struct Terminal {
     original: Termios,
     guard: Option<Child>,
-    suspensions: JoinHandle<Option<()>>,
 }
 
 impl Terminal {
     pub(super) fn unbuffer() -> Option<Self> {
         let original = tcgetattr(stdin()).ok()?;
         let guard = spawn_guard(&original).ok();
-        let suspend = signal(SignalKind::from_raw(libc::SIGTSTP)).ok()?;
-        let terminal = Self {
-            suspensions: tokio::spawn(restore_while_suspended(suspend, original.clone())),
-            original,
-            guard,
-        };
+        let terminal = Self { original, guard };
         tcsetattr(stdin(), Now, &unbuffered(&terminal.original)).ok()?;
         Some(terminal)
+    }
+
+    /// Gives the shell its terminal back for the time that `suspend` takes.
+    pub(super) fn lend(&self, suspend: impl FnOnce()) {
+        let _ = tcsetattr(stdin(), Now, &self.original);
+        suspend();
+        let _ = tcsetattr(stdin(), Now, &unbuffered(&self.original));
     }
 
     /// The key that ends the input, usually Ctrl-D.
@@ -47,7 +46,6 @@ impl Terminal {
 
 impl Drop for Terminal {
     fn drop(&mut self) {
-        self.suspensions.abort();
         let _ = tcsetattr(stdin(), Now, &self.original);
         if let Some(guard) = &mut self.guard {
             let _ = guard.kill().and_then(|()| guard.wait());
@@ -61,16 +59,6 @@ fn unbuffered(original: &Termios) -> Termios {
     settings.special_codes[Code::VMIN] = 1;
     settings.special_codes[Code::VTIME] = 0;
     settings
-}
-
-/// Ctrl-Z gives the shell its terminal back until the job is resumed.
-async fn restore_while_suspended(mut suspend: unix::Signal, original: Termios) -> Option<()> {
-    loop {
-        suspend.recv().await?;
-        tcsetattr(stdin(), Now, &original).ok()?;
-        kill_process(getpid(), Signal::STOP).ok()?;
-        tcsetattr(stdin(), Now, &unbuffered(&original)).ok()?;
-    }
 }
 
 /// The settings that [`unbuffered`] changes, and then the input modes. A change in those shows that

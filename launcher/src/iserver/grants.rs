@@ -5,6 +5,7 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use super::commands::Commands;
 use super::folders::Folders;
 use crate::error::Error;
 
@@ -23,6 +24,7 @@ pub(crate) struct Permissions {
 pub(crate) struct Grants {
     pub(super) folders: Folders,
     pub(super) system: bool,
+    pub(crate) commands: Commands,
     pub(super) environment: BTreeMap<Vec<u8>, Vec<u8>>,
     pub(super) short_command_line: Vec<u8>,
     pub(super) whole_command_line: Vec<u8>,
@@ -42,6 +44,7 @@ impl Grants {
         Ok(Self {
             folders: Folders(folders?),
             system: permissions.system,
+            commands: Commands::default(),
             environment: permissions.environment,
             short_command_line: join(arguments()),
             whole_command_line: join(command.into_iter().chain(arguments())),

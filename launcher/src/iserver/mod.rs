@@ -2,6 +2,7 @@
 //!
 //! It takes the bytes of `ts`, cut in any way, and gives those of `fs`: one reply for each request.
 
+mod commands;
 mod folders;
 mod grants;
 mod packet;
@@ -14,13 +15,15 @@ use std::io::{self, SeekFrom};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+
 use std::sync::Arc;
 
 use crate::console::{Console, Reading};
+pub(crate) use commands::Commands;
 use folders::Folders;
 pub(crate) use grants::{Grants, Permissions};
-use packet::{Fields, Framer, MOST_DATA, Refusal, Reply};
+pub(crate) use packet::MOST_DATA;
+use packet::{Fields, Framer, Refusal, Reply};
 use streams::{StreamId, Streams};
 
 /// The first byte of a request: the `sp.*.tag` constants of `hostio.inc`.
@@ -62,11 +65,13 @@ const TEXT: u8 = 2;
 /// The reply to `so.version`: iserver 1.5, on an unknown machine, system and board.
 const VERSION: [u8; 4] = [15, 0, 0, 0];
 
-/// Something that the program asked for and is not allowed.
+/// Something that the program asked for and cannot have.
 #[derive(Debug)]
 pub(crate) enum Denial {
     File(PathBuf),
     Command(OsString),
+    /// The command line or a variable, by its description, and its length.
+    TooLong(String, usize),
 }
 
 pub(crate) struct Server {
@@ -132,8 +137,14 @@ impl Server {
             tag::GET_KEY => reply.bytes(&[self.streams.key(Reading::Keys)?]),
             tag::POLL_KEY => reply.bytes(&[self.streams.key(Reading::KeysIfAny)?]),
             tag::GETENV => {
-                let value = self.grants.environment.get(request.string()?);
-                reply.string(value.ok_or(Refusal::Failed)?)
+                let name = request.string()?;
+                let value = self
+                    .grants
+                    .environment
+                    .get(name)
+                    .ok_or(Refusal::Failed)?
+                    .clone();
+                self.whole(&value, &format!("the variable {}", name.escape_ascii()))?
             }
             tag::TIME => {
                 let (local, universal) = now();
@@ -144,10 +155,13 @@ impl Server {
                 self.exit_status = Some(exit_status(request.int()?));
                 reply
             }
-            tag::COMMAND_LINE => reply.string(match request.byte()? {
-                0 => &self.grants.short_command_line,
-                _ => &self.grants.whole_command_line,
-            }),
+            tag::COMMAND_LINE => {
+                let line = match request.byte()? {
+                    0 => self.grants.short_command_line.clone(),
+                    _ => self.grants.whole_command_line.clone(),
+                };
+                self.whole(&line, "the command line")?
+            }
             tag::CORE => return Err(Refusal::NotAvailable),
             tag::VERSION => reply.bytes(&VERSION),
             tag @ tag::CLOSE..=tag::IS_A_TTY => self.answer_for_stream(tag, request)?,
@@ -203,19 +217,33 @@ impl Server {
         find(&self.grants.folders, name)?.ok_or_else(|| self.deny(Denial::File(name.into())))
     }
 
+    /// A reply of one string, which cannot be asked for in parts.
+    fn whole(&mut self, text: &[u8], what: &str) -> Result<Reply, Refusal> {
+        if text.len() > MOST_DATA {
+            self.denials.push(Denial::TooLong(what.into(), text.len()));
+            return Err(Refusal::Truncated);
+        }
+        Ok(Reply::default().string(text))
+    }
+
     fn deny(&mut self, denial: Denial) -> Refusal {
         self.denials.push(denial);
         Refusal::NoPrivilege
     }
 
     fn run_command(&mut self, command: &[u8]) -> Result<i32, Refusal> {
+        // An empty command only asks whether there is a shell.
+        if command.is_empty() {
+            return Ok(self.grants.system.into());
+        }
         let command = OsStr::from_bytes(command);
         if !self.grants.system {
             return Err(self.deny(Denial::Command(command.into())));
         }
-        let mut shell = Command::new("/bin/sh");
-        let shell = shell.current_dir(self.grants.folders.working());
-        let status = shell.arg("-c").arg(command).status()?;
+        let status = self
+            .grants
+            .commands
+            .run(command, self.grants.folders.working())?;
         Ok(status.code().unwrap_or(128 + status.signal().unwrap_or(0)))
     }
 }

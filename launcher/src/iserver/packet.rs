@@ -9,7 +9,7 @@ const LEAST_BYTES: usize = 6;
 const MOST_BYTES: usize = 510;
 
 /// The longest string that fits in a reply, after the result and the count.
-pub(super) const MOST_DATA: usize = MOST_BYTES - 3;
+pub(crate) const MOST_DATA: usize = MOST_BYTES - 3;
 
 /// Why a request failed: the `spr.` constants of `hostio.inc`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -122,7 +122,7 @@ impl JobBuilder {
     }
 
     /// Whether the program may run any command, with `so.system`. Such a command has this process's
-    /// own streams and environment, and cancelling the job does not end it.
+    /// own streams and environment, and is killed when the job ends.
     pub fn allow_system(mut self, allow: bool) -> Self {
         self.permissions.system = allow;
         self

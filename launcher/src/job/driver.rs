@@ -16,6 +16,7 @@ use super::recorder::Recorder;
 use super::requests::{Request, Requests};
 use super::services::{Done, Services};
 use super::spans::Spans;
+use super::suspension::{GLANCE, Suspension};
 use crate::event::{Event, Listener};
 use crate::nodes::{Session, after};
 use crate::outcome::{Fault, LinkFailure, Names, Outcome, Snapshot};
@@ -26,6 +27,9 @@ const CANCELLING: Duration = Duration::from_secs(2);
 
 /// How often the nodes of a recorded job are asked what they have seen.
 const OBSERVING: Duration = Duration::from_millis(250);
+
+/// How long the news of a failure waits for the output that came before it.
+const REPORTING: Duration = Duration::from_secs(1);
 
 /// A node's message, or why it is lost.
 type Report = (NodeId, Result<Box<FromJob>, String>);
@@ -49,6 +53,11 @@ pub(super) struct Driver {
     inspectors: VecDeque<Sender<Snapshot>>,
     /// Whether a process has stopped on a run-time error.
     any_stopped: bool,
+    suspension: Suspension,
+    /// How long this process had slept when the job began to stop, if that was too long.
+    overslept: Option<Duration>,
+    /// When to tell the caller of a failure, if the job has not ended by then.
+    report_at: Option<Instant>,
 }
 
 #[derive(PartialEq)]
@@ -98,12 +107,17 @@ impl Driver {
             cancelled: None,
             inspectors: VecDeque::new(),
             any_stopped: false,
+            suspension: Suspension::new(partition_limit),
+            overslept: None,
+            report_at: None,
         }
     }
 
     pub(super) async fn run(mut self, mut requests: Requests) -> Outcome {
         let time_until = |at: Instant| at.saturating_duration_since(Instant::now());
         let mut observe_at = self.recorder.as_ref().map(|_| Instant::now() + OBSERVING);
+        let mut glances = tokio::time::interval_at(Instant::now() + GLANCE, GLANCE);
+        glances.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         loop {
             for progress in self.coordinator.progress() {
                 self.spans.progress(&progress);
@@ -120,6 +134,7 @@ impl Driver {
             tokio::select! {
                 biased;
                 request = requests.next() => self.obey(request),
+                _ = glances.tick() => self.glance(),
                 () = after(self.deadline.map(time_until)) => self.give_up(),
                 () = after(observe_at.map(time_until)) => {
                     self.coordinator.observe();
@@ -131,6 +146,15 @@ impl Driver {
                     Err(reason) => self.lose(node, reason),
                 },
             }
+        }
+    }
+
+    fn glance(&mut self) {
+        self.suspension.note_awake();
+        if self.report_at.take_if(|at| *at <= Instant::now()).is_some()
+            && let Some(failure) = self.failure()
+        {
+            self.listener.tell(Event::FailedWhileWriting(&failure));
         }
     }
 
@@ -244,8 +268,12 @@ impl Driver {
             Stage::Stopping => Some(self.partition_limit + CANCELLING),
             _ => None,
         };
+        if self.stage == Stage::Running {
+            self.overslept = self.suspension.explanation();
+        }
         if let Stage::Flushing(_) = stage {
             self.inspectors.clear();
+            self.report_at = Some(Instant::now() + REPORTING);
         }
         self.deadline = limit.map(|limit| Instant::now() + limit);
         self.stage = stage;
@@ -266,7 +294,7 @@ impl Driver {
 
     /// A cancellation is the outcome even if the job failed too. But a closed pipe is only the
     /// reader's loss of interest, and does not hide a failure.
-    fn conclude(mut self) -> Outcome {
+    fn conclude(self) -> Outcome {
         match (self.failure(), self.cancelled) {
             (failure, None) => failure.unwrap_or(Outcome::Terminated),
             (None, Some(cancelled)) => cancelled,
@@ -282,12 +310,17 @@ impl Driver {
         }
     }
 
-    fn failure(&mut self) -> Option<Outcome> {
-        let Stage::Flushing(verdict) = std::mem::replace(&mut self.stage, Stage::Stopping) else {
+    fn failure(&self) -> Option<Outcome> {
+        let Stage::Flushing(verdict) = &self.stage else {
             return None;
         };
         let names = &self.names;
-        Some(match verdict {
+        if let (Some(time), Verdict::NodeFailed(..) | Verdict::LinkFailed(..)) =
+            (self.overslept, verdict)
+        {
+            return Some(Outcome::Suspended(time));
+        }
+        Some(match verdict.clone() {
             Verdict::Terminated | Verdict::Cancelled => return None,
             Verdict::Failed(node, failure) => Outcome::Failed(Fault::new(names, node, failure)),
             Verdict::Deadlock(nodes) => Outcome::Deadlock {

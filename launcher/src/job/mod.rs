@@ -15,6 +15,7 @@ mod recorder;
 mod requests;
 mod services;
 mod spans;
+mod suspension;
 
 pub use builder::{JobBuilder, Output};
 pub use handle::{Job, JobHandle};

@@ -13,7 +13,7 @@ use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
 use crate::console::{Console, Reading, Sink};
 use crate::event::{Event, Listener};
-use crate::iserver::{Denial, Grants, Server};
+use crate::iserver::{Commands, Denial, Grants, MOST_DATA, Server};
 use crate::outcome::{Fault, Outcome};
 
 /// What a thread has done.
@@ -47,6 +47,7 @@ pub(super) struct Services {
     console: Arc<dyn Console>,
     /// The iserver's thread takes these.
     grants: Option<Grants>,
+    commands: Commands,
     listener: Listener,
     output: Option<mpsc::Sender<Writing>>,
     keyboard: Option<mpsc::Sender<()>>,
@@ -57,11 +58,18 @@ pub(super) struct Services {
     pending: [usize; 3],
 }
 
+impl Drop for Services {
+    fn drop(&mut self) {
+        self.commands.end();
+    }
+}
+
 impl Services {
     pub(super) fn new(console: Arc<dyn Console>, grants: Grants, listener: Listener) -> Self {
         let (results, done) = unbounded_channel();
         Self {
             console,
+            commands: grants.commands.clone(),
             grants: Some(grants),
             listener,
             output: None,
@@ -199,6 +207,11 @@ fn answer(server: &mut Server, requests: &[u8], listener: &Listener) -> Done {
         listener.tell(match &denial {
             Denial::File(path) => Event::FileDenied(path),
             Denial::Command(command) => Event::CommandDenied(command),
+            Denial::TooLong(what, length) => Event::TooLong {
+                what,
+                length: *length,
+                limit: MOST_DATA,
+            },
         });
     }
     let end = server.take_output_error().map(Outcome::OutputFailed);

@@ -193,6 +193,12 @@ impl Launch {
     async fn start_local(&self, member: &Member) -> Result<Greeted, String> {
         let mut child = job_process::spawn_from(self.cluster.binary())
             .map_err(|error| format!("cannot start its process: {error}"))?;
+        if let Some(process) = child.id() {
+            self.listener.tell(Event::Spawned {
+                node: &member.name,
+                process,
+            });
+        }
         let (output, input) = session::pipes(&mut child);
         let limit = self.start_timeout(START_TIMEOUT);
         let greeting = session::greet(

@@ -56,6 +56,8 @@ pub enum Outcome {
     },
     /// Two nodes could not reach each other.
     LinkFailed(LinkFailure),
+    /// This process was suspended for so long that the nodes gave the job up.
+    Suspended(Duration),
     /// The program's output could not be written.
     OutputFailed(io::Error),
 }
@@ -78,6 +80,11 @@ impl fmt::Display for Outcome {
             Self::TimedOut { limit, .. } => write!(f, "timed out after {limit:?}"),
             Self::NodeFailed { node, cause } => write!(f, "node `{node}` failed: {cause}"),
             Self::LinkFailed(failure) => failure.fmt(f),
+            Self::Suspended(time) => write!(
+                f,
+                "the launcher was suspended for {:.1} s, which is past the partition limit, so the nodes gave the job up",
+                time.as_secs_f64()
+            ),
             Self::OutputFailed(error) => write!(f, "cannot write the output: {error}"),
         }
     }

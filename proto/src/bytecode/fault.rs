@@ -63,7 +63,7 @@ pub enum FaultKind {
     Alignment,
     /// Two names are given to one variable or channel.
     Alias,
-    /// `ASSERT` was given `FALSE`.
+    /// `ASSERT` was given `FALSE`: the two sides, if it is a comparison that is false.
     Assertion,
     /// A placed address is outside the processor's memory map: the address.
     Address,

@@ -6,7 +6,7 @@ use crate::parser::Parser;
 use crate::parser::expression::dyadic;
 use crate::parser::translation::Parts;
 use crate::session::Fallible;
-use crate::syntax::{Expression, ExpressionKind, Primitive, Type, TypeKind, is_comparison};
+use crate::syntax::{Expression, ExpressionKind, Primitive, Type, TypeKind};
 use crate::tree::{Dyadic, Monadic};
 use crate::{Diagnostic, Span};
 
@@ -86,7 +86,7 @@ impl Value {
             other => other,
         };
         let result = operation(on_words, left.word(), right.word());
-        if is_comparison(operator) {
+        if operator.is_comparison() {
             Self::Truth(result)
         } else {
             Self::Word(result)

@@ -16,6 +16,8 @@ mod observe;
 mod reduction;
 mod samples;
 mod scheduler;
+mod system;
 mod terminal;
+mod testing;
 mod tutorial;
 mod verify;

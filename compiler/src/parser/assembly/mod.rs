@@ -4,6 +4,9 @@
 //! addresses: a register that holds one holds an offset in bytes, and the translator remembers into
 //! which variable. So every load and store is checked against that variable's bounds.
 
+mod floating;
+mod instructions;
+
 use std::collections::HashMap;
 
 use super::Parser;
@@ -14,98 +17,7 @@ use crate::syntax::{
     CaseOption, Expression, ExpressionKind, Identifier, Process, ProcessKind, Scoped,
 };
 use crate::{Diagnostic, Dialect, Span};
-
-/// The instructions with no operand that work on numbers: how many registers each takes, how many
-/// it leaves, and what it does.
-const OPERATIONS: &[(&str, usize, usize, &str)] = &[
-    ("ADD", 2, 1, "a, b := b + a, c"),
-    ("SUB", 2, 1, "a, b := b - a, c"),
-    ("MUL", 2, 1, "a, b := b * a, c"),
-    ("DIV", 2, 1, "a, b := b / a, c"),
-    ("REM", 2, 1, "a, b := b REM a, c"),
-    ("SUM", 2, 1, "a, b := b PLUS a, c"),
-    ("DIFF", 2, 1, "a, b := b MINUS a, c"),
-    ("PROD", 2, 1, "a, b := b TIMES a, c"),
-    ("FMUL", 2, 1, "a, b := FRACMUL (b, a), c"),
-    ("AND", 2, 1, "a, b := b /\\ a, c"),
-    ("OR", 2, 1, "a, b := b \\/ a, c"),
-    ("XOR", 2, 1, "a, b := b >< a, c"),
-    ("NOT", 1, 1, "a := ~a"),
-    ("GT", 2, 1, "a, b := INT (b > a), c"),
-    (
-        "GTU",
-        2,
-        1,
-        "a, b := INT ((b >< #80000000) > (a >< #80000000)), c",
-    ),
-    (
-        "SHL",
-        2,
-        1,
-        "IF\n  (a /\\ (~31)) = 0\n    a, b := b << a, c\n  TRUE\n    a, b := 0, c",
-    ),
-    (
-        "SHR",
-        2,
-        1,
-        "IF\n  (a /\\ (~31)) = 0\n    a, b := b >> a, c\n  TRUE\n    a, b := 0, c",
-    ),
-    ("MINT", 0, 1, "a, b, c := MOSTNEG INT, a, b"),
-    ("BCNT", 1, 1, "a := a TIMES 4"),
-    (
-        "WCNT",
-        1,
-        3,
-        "a, b, c := (a MINUS (a /\\ 3)) / 4, a /\\ 3, b",
-    ),
-    (
-        "XWORD",
-        2,
-        1,
-        "a, b := b MINUS ((INT (b >= a)) TIMES (a TIMES 2)), c",
-    ),
-    (
-        "CWORD",
-        2,
-        1,
-        "SEQ\n  ASSERT ((b < a) AND (b >= (MINUS a)))\n  a, b := b, c",
-    ),
-    ("XDBLE", 1, 2, "b, c := -(INT (a < 0)), b"),
-    (
-        "CSNGL",
-        2,
-        1,
-        "SEQ\n  ASSERT (b = (-(INT (a < 0))))\n  b := c",
-    ),
-    (
-        "CSUB0",
-        2,
-        1,
-        "SEQ\n  ASSERT ((b >< #80000000) < (a >< #80000000))\n  a, b := b, c",
-    ),
-    (
-        "CCNT1",
-        2,
-        1,
-        "SEQ\n  ASSERT ((b <> 0) AND ((b >< #80000000) <= (a >< #80000000)))\n  a, b := b, c",
-    ),
-    ("LADD", 3, 1, "a := LONGADD (b, a, c)"),
-    ("LSUB", 3, 1, "a := LONGSUB (b, a, c)"),
-    ("LSUM", 3, 2, "b, a := LONGSUM (b, a, c)"),
-    ("LDIFF", 3, 2, "b, a := LONGDIFF (b, a, c)"),
-    ("LMUL", 3, 2, "b, a := LONGPROD (b, a, c)"),
-    ("LDIV", 3, 2, "a, b := LONGDIV (c, b, a)"),
-    ("LSHL", 3, 2, "b, a := SHIFTLEFT (c, b, a)"),
-    ("LSHR", 3, 2, "b, a := SHIFTRIGHT (c, b, a)"),
-    ("NORM", 2, 3, "c, b, a := NORMALISE (b, a)"),
-    ("BITCNT", 2, 1, "a, b := BITCOUNT (a, b), c"),
-    ("BITREVWORD", 1, 1, "a := BITREVWORD (a)"),
-    ("BITREVNBITS", 2, 1, "a, b := BITREVNBITS (b, a), c"),
-    ("CRCWORD", 3, 1, "a := CRCWORD (a, b, c)"),
-    ("CRCBYTE", 3, 1, "a := CRCBYTE (a, b, c)"),
-    ("SETERR", 0, 0, "STOP"),
-    ("NOP", 0, 0, "SKIP"),
-];
+use instructions::{OPERATIONS, fpu_entry, operation};
 
 const LOAD_WORD: &str =
     "VAL []BYTE memory RETYPES E0:\n[4]BYTE word RETYPES a:\nword := [memory FROM at FOR 4]";
@@ -131,6 +43,9 @@ struct Block {
     labels: HashMap<Symbol, usize>,
     /// For `a`, `b` and `c`, the variable that it holds an address in.
     bases: [Option<Expression>; 3],
+    /// What the last instruction loaded, if that is a known constant.
+    constant: Option<u64>,
+    uses_fpu: bool,
 }
 
 impl Block {
@@ -165,6 +80,8 @@ impl Parser<'_, '_> {
             runs: Vec::new(),
             labels: HashMap::new(),
             bases: Default::default(),
+            constant: None,
+            uses_fpu: false,
         };
         block.start_run(span);
         // What the registers hold after an instruction that is refused is not known.
@@ -179,7 +96,11 @@ impl Parser<'_, '_> {
         if self.failures > failures {
             return Err(Reported);
         }
-        let body = self.join(block, span)?;
+        let uses_fpu = block.uses_fpu;
+        let mut body = self.join(block, span)?;
+        if uses_fpu {
+            body = self.translate(floating::REGISTERS, Parts::default().and([body]), span)?;
+        }
         Ok(self
             .translate(
                 "INT a, b, c:\nSEQ\n  a, b, c := 0, 0, 0\n  P0",
@@ -191,6 +112,7 @@ impl Parser<'_, '_> {
 
     fn instruction(&mut self, block: &mut Block) -> Fallible<()> {
         let span = self.line_span();
+        let loaded = block.constant.take();
         if self.eat(Kind::Colon) {
             let label = self.identifier()?;
             block.start_run(span);
@@ -204,8 +126,17 @@ impl Parser<'_, '_> {
             };
         }
         // Some mnemonics are also operators, after which a line would go on.
-        let mnemonic = self.session.sources.text(self.span()).to_ascii_uppercase();
+        let mut mnemonic = self.session.sources.text(self.span()).to_ascii_uppercase();
         self.position += 1;
+        if mnemonic == "OPR" {
+            let operand = self.expression()?;
+            mnemonic = self.decode(self.known_number(&operand), operation, span)?;
+        }
+        if mnemonic == "FPENTRY" {
+            mnemonic = self.decode(loaded, fpu_entry, span)?;
+            self.take_numbers(block, 1, span)?;
+            self.emit(block, "a, b := b, c", [], span)?;
+        }
         match mnemonic.as_str() {
             "J" | "CJ" => {
                 let _ = self.eat(Kind::Colon) || self.eat(Kind::Dot);
@@ -221,6 +152,7 @@ impl Parser<'_, '_> {
                         parser.expression()?,
                     ))
                 })?;
+                block.constant = self.known_number(&operands[0].1);
                 operands
                     .into_iter()
                     .rev()
@@ -248,8 +180,38 @@ impl Parser<'_, '_> {
                 let operand = self.expression()?;
                 self.with_operand(block, &mnemonic, operand, span)
             }
+            _ if mnemonic.starts_with("FP") => self.floating_point(block, &mnemonic, span),
             _ => self.without_operand(block, &mnemonic, span),
         }
+    }
+
+    /// The value of a literal, or of the nearest earlier `VAL` that names one.
+    pub(super) fn known_number(&self, operand: &Expression) -> Option<u64> {
+        match &operand.kind {
+            ExpressionKind::Decimal(number) | ExpressionKind::Hexadecimal(number) => Some(*number),
+            ExpressionKind::Decorated(inner, _) | ExpressionKind::Parenthesised(inner) => {
+                self.known_number(inner)
+            }
+            ExpressionKind::Name(name) => self.literals.get(&name.symbol).copied(),
+            _ => None,
+        }
+    }
+
+    /// The mnemonic of the instruction that a number stands for.
+    fn decode(
+        &mut self,
+        number: Option<u64>,
+        table: fn(u64) -> Option<&'static str>,
+        span: Span,
+    ) -> Fallible<String> {
+        let error = match number.map(|number| (number, table(number))) {
+            Some((_, Some(mnemonic))) => return Ok(mnemonic.to_owned()),
+            Some((number, None)) => cannot_run(&format!("with the code #{number:02X}"), span),
+            None if self.failures > 0 => return Err(Reported),
+            None => Diagnostic::error(span, "the code of this instruction is not known")
+                .help("give it as a number, or as the name of one"),
+        };
+        Err(self.session.report(error))
     }
 
     /// One operand for each register that a mnemonic such as `LDAB` names.
@@ -421,12 +383,7 @@ impl Parser<'_, '_> {
                 let Some(&(_, takes, leaves, source)) =
                     OPERATIONS.iter().find(|(name, ..)| *name == mnemonic)
                 else {
-                    let error = Diagnostic::error(
-                        span,
-                        format!("occrun cannot run the instruction {mnemonic}"),
-                    );
-                    let help = "it runs only those that compute: loads and stores, arithmetic, long arithmetic, shifts and jumps";
-                    return Err(self.session.report(error.help(help)));
+                    return Err(self.session.report(cannot_run(mnemonic, span)));
                 };
                 self.take_numbers(block, takes, span)?;
                 (0..leaves).for_each(|_| block.push(None));
@@ -504,4 +461,13 @@ impl Parser<'_, '_> {
             span,
         )
     }
+}
+
+fn cannot_run(instruction: &str, span: Span) -> Diagnostic {
+    let help = "it runs only those that compute: loads and stores, arithmetic, long arithmetic, floating point, shifts and jumps";
+    Diagnostic::error(
+        span,
+        format!("occrun cannot run the instruction {instruction}"),
+    )
+    .help(help)
 }
