@@ -11,7 +11,7 @@
 //! | read | `session`, `units`, `text`, `dialect`, [`library`] | decoded files, from a [`SourceProvider`] |
 //! | parse | `lexer`, `parser` | the `syntax` tree |
 //! | type check | `check`, `typecheck`, `constant` | the checked [`tree`] |
-//! | analyse | `analysis`, [`usage`], [`placement`], `ownership` | an [`Analysis`] |
+//! | analyse | `analysis`, [`usage`], [`placement`], `ownership`, `sharing` | an [`Analysis`] |
 //! | generate | `compile`, `lower`, `ir`, `optimise`, `emit` | verified bytecode |
 //!
 //! The stages share `source`, `diagnostic`, `options`, [`limits`], `interval` and `stack`. No two

@@ -41,6 +41,9 @@ struct State<'t> {
 /// An `#IF` whose `#ENDIF` is still to come.
 struct Conditional<'t> {
     row: usize,
+    column: u32,
+    /// Whether `#RELAX` has let the rest of it be two columns further in.
+    is_relaxed: bool,
     before: State<'t>,
     /// Each branch so far has ended in the middle of a statement.
     all_continue: bool,
@@ -60,7 +63,7 @@ struct Printer<'t> {
 impl<'t> Printer<'t> {
     fn line(&mut self, line: &Line) {
         let whole = &self.text[line.range.clone()];
-        let column = self.state.scale.column(self.text, line);
+        let column = self.column(line);
         let comment_column = self.comment_column.take();
         let kind = match line.kind {
             LineKind::Code => return self.code(line, column),
@@ -77,11 +80,18 @@ impl<'t> Printer<'t> {
         self.rows.push(Row::new(kind, indent, trim(whole)));
     }
 
+    /// The column that the compiler takes a line to start in.
+    fn column(&self, line: &Line) -> usize {
+        let relaxed = self.conditionals.iter().filter(|open| open.is_relaxed);
+        let written = self.state.scale.column(self.text, line);
+        written.saturating_sub(2 * relaxed.count())
+    }
+
     fn directive(&mut self, line: &Line) -> Kind {
         match directive(self.text, line).unwrap_or_default() {
             // Its indentation is that of the file's text, which may also end the statement.
             "INCLUDE" => {
-                let column = self.state.scale.column(self.text, line);
+                let column = self.column(line);
                 if self.state.scale.indent(column) > 0 && !self.state.statement.continues {
                     self.state.scale.learn(column);
                 }
@@ -91,6 +101,8 @@ impl<'t> Printer<'t> {
             "IF" => {
                 self.conditionals.push(Conditional {
                     row: self.rows.len(),
+                    column: line.indent,
+                    is_relaxed: false,
                     before: self.state.clone(),
                     all_continue: true,
                     has_else: false,
@@ -101,6 +113,11 @@ impl<'t> Printer<'t> {
                 open.all_continue &= self.state.statement.continues;
                 open.has_else = word == "ELSE";
                 self.state = open.before.clone();
+                Kind::Branch(open.row)
+            }
+            // In line with its `#IF` it has no effect, and the lines after it move back to match.
+            "RELAX" if let Some(open) = self.conditionals.last_mut() => {
+                open.is_relaxed |= line.indent == open.column + 2;
                 Kind::Branch(open.row)
             }
             "ENDIF" if let Some(open) = self.conditionals.pop() => {

@@ -18,7 +18,7 @@ pub(super) enum Kind {
     /// One that was written under the comment at the end of the line above.
     CommentGoesOn,
     Directive,
-    /// An `#ELIF`, `#ELSE` or `#ENDIF`, with the row of its `#IF`.
+    /// An `#ELIF`, `#ELSE`, `#RELAX` or `#ENDIF`, with the row of its `#IF`.
     Branch(usize),
     /// Text that the compiler passes over.
     Verbatim,

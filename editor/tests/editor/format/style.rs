@@ -26,6 +26,13 @@ fn each_case_gives_its_result() {
 }
 
 #[test]
+fn lines_that_relax_has_moved_in_are_moved_back() {
+    let text = "PROC p ()\n  #IF TRUE\n    #RELAX\n    SKIP\n  #ENDIF\n:\n";
+    let plain = "PROC p ()\n  #IF TRUE\n  #RELAX\n  SKIP\n  #ENDIF\n:\n";
+    assert_eq!(formatted(text), plain);
+}
+
+#[test]
 fn a_long_line_is_broken_only_where_the_manual_allows() {
     let sum = ["(first.value + second.value)"; 12].join(" AND ");
     let text = format!(
