@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use occrun_compiler::library::Primitive;
 use occrun_compiler::tree::{
-    Call, Callee, Choice, Element, Par, Process, ProcessKind, RoutineBody, Values,
+    Argument, Call, Callee, Choice, Element, Par, Process, ProcessKind, RoutineBody, Values,
 };
 
 use super::configuration::{Control, Frame, Node, Thread, ThreadId};
@@ -244,7 +244,19 @@ impl<'p> Step<'_, 'p> {
             Callee::Primitive(primitive) => {
                 self.by(Rule::Call);
                 match (primitive, &self.primitive_arguments(call)?[..]) {
-                    (Primitive::Assert, [0]) => return fault(call.span, "ASSERT was given FALSE"),
+                    (Primitive::Assert, [0]) => {
+                        let sides = match &call.arguments[..] {
+                            [Argument::Value(condition)] => self.false_comparison(condition)?,
+                            _ => None,
+                        };
+                        let detail = sides.map(|[a, b]| {
+                            format!(": the left side is {a}, and the right side is {b}")
+                        });
+                        return fault(
+                            call.span,
+                            format!("ASSERT was given FALSE{}", detail.unwrap_or_default()),
+                        );
+                    }
                     (Primitive::Require, [0]) => {
                         return fault(call.span, "an argument is outside the routine's domain");
                     }

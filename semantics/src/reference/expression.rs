@@ -41,6 +41,27 @@ impl<'p> Step<'_, 'p> {
         known(self.word(expression)?, expression.span)
     }
 
+    /// The two sides of the comparison that makes a condition false, if one does. An expression has
+    /// no effect, so it can be evaluated again.
+    pub(super) fn false_comparison(
+        &mut self,
+        condition: &'p Expression,
+    ) -> Fallible<Option<[String; 2]>> {
+        match &condition.kind {
+            ExpressionKind::Dyadic(Dyadic::And, first, second) => match self.decide(first)? {
+                0 => self.false_comparison(first),
+                _ => self.false_comparison(second),
+            },
+            ExpressionKind::Dyadic(op, left, right) if op.is_comparison() => {
+                let sides = [self.decide(left)?, self.decide(right)?];
+                Ok(Some(
+                    sides.map(|side| arithmetic::show(scalar_type(&left.ty), side)),
+                ))
+            }
+            _ => Ok(None),
+        }
+    }
+
     /// `⟨a, σ⟩ →* n` and `⟨b, σ⟩ →* t`
     pub(super) fn word(&mut self, expression: &'p Expression) -> Fallible<Word> {
         let span = expression.span;

@@ -34,6 +34,14 @@ fn verify_source(source: &str, flags: &[&str], code: i32, words: &[&str]) -> Str
 }
 
 #[test]
+fn a_failed_assertion_shows_both_sides() {
+    let source =
+        "PROC main ()\n  INT n:\n  SEQ\n    n := 3\n    ASSERT ((n > 0) AND ((n + 1) = 5))\n:\n";
+    let sides = "the left side is 4, and the right side is 5";
+    verify_source(source, &[], 1, &[sides]);
+}
+
+#[test]
 fn philosophers_deadlock_unless_they_have_a_butler() {
     let trace = verify(&[PHILOSOPHERS], 4, &["deadlock is possible"]);
     for seat in 0..5 {
