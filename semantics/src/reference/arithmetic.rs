@@ -113,10 +113,6 @@ fn real_dyadic(op: Dyadic, ty: Scalar, a: f64, b: f64) -> Outcome {
     }
 }
 
-pub(crate) fn is_relation(op: Dyadic) -> bool {
-    op >= Dyadic::Equal
-}
-
 fn relation<T: PartialOrd>(op: Dyadic, a: T, b: T) -> i64 {
     i64::from(match op {
         Dyadic::Equal => a == b,

@@ -99,7 +99,7 @@ impl<'p> Step<'_, 'p> {
             }
             ExpressionKind::Dyadic(op, left, right) => {
                 let (a, b) = (self.word(left)?, self.word(right)?);
-                self.by(match arithmetic::is_relation(*op) {
+                self.by(match op.is_comparison() {
                     true => Rule::Relation,
                     false => Rule::Operator,
                 });
